@@ -17,6 +17,8 @@ mod cli;
 mod diagnostic;
 mod files;
 mod fit;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod import;
 mod input;
 mod job;
@@ -26,6 +28,8 @@ mod numeric;
 mod plan;
 mod quantity;
 mod report;
+#[cfg(test)]
+mod seeded;
 mod shards;
 mod solve;
 mod sweep;

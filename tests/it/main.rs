@@ -2,6 +2,7 @@
 
 mod acceptance;
 mod admission;
+mod architecture;
 #[path = "../../benches/speed/baseline.rs"]
 mod baseline;
 mod bursts;
@@ -21,6 +22,8 @@ mod networks;
 mod packets;
 mod plans;
 mod properties;
+#[path = "../../src/seeded.rs"]
+mod seeded;
 mod solvers;
 mod studies;
 mod support;

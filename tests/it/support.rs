@@ -1,3 +1,4 @@
+pub use crate::seeded::seeded;
 use serde_json::Value;
 use std::io::Write;
 use std::process::{Command, Stdio};
@@ -123,14 +124,4 @@ pub fn scratch(name: &str, bytes: impl AsRef<[u8]>) -> (tempfile::TempDir, Strin
     let path = folder.path().join(name).to_str().unwrap().to_string();
     std::fs::write(&path, bytes).unwrap();
     (folder, path)
-}
-
-pub fn seeded(cases: u32) -> proptest::test_runner::Config {
-    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
-    proptest::test_runner::Config {
-        cases,
-        rng_seed,
-        failure_persistence: None,
-        ..Default::default()
-    }
 }
