@@ -26,17 +26,10 @@ pub enum Command {
     /// Compute every `?`, `show` and `target`
     #[command(after_help = EXIT_STATUS)]
     Run {
-        /// A model, a saved plan, or `-` for standard input
-        file: PathBuf,
         #[command(flatten)]
         output: Output,
         #[command(flatten)]
-        sampling: Sampling,
-        /// When to stop and print what there is, for the whole run
-        #[arg(long, default_value = "60s", value_parser = duration, value_name = "TIME")]
-        time_limit: Duration,
-        #[command(flatten)]
-        overrides: Overrides,
+        run: Run,
         #[command(flatten)]
         sharding: Sharding,
     },
@@ -136,8 +129,9 @@ pub enum Command {
 }
 
 #[derive(Args)]
+#[group(skip)]
 pub struct Run {
-    /// A model, or `-` for standard input
+    /// A model, a saved plan, or `-` for standard input
     pub file: PathBuf,
     #[command(flatten)]
     pub sampling: Sampling,

@@ -14,7 +14,7 @@ use crate::report::{self, Report, printable};
 use crate::solve::Session;
 use crate::solve::methods::Effort;
 use crate::text::File;
-use arguments::{Arguments, Command, Format, Run, Subject, Table};
+use arguments::{Arguments, Command, Format, Subject, Table};
 use clap::{CommandFactory, Parser};
 use output::Ending;
 use std::path::Path;
@@ -38,12 +38,9 @@ pub fn main() -> ExitCode {
         Err(error) => error.exit(),
     };
     match arguments.command {
-        Command::Run { file, output, sampling, time_limit, overrides, sharding } => {
+        Command::Run { output, run, sharding } => {
             let table = Table { style: output, plot: None };
-            end(
-                runs::run(Run { file, sampling, time_limit, overrides }, &[], &table, sharding),
-                table.style.format,
-            )
+            end(runs::run(run, &[], &table, sharding), table.style.format)
         }
         Command::Sweep { run, vary, table, sharding } => {
             end(runs::run(run, &vary, &table, sharding), table.style.format)

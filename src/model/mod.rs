@@ -19,6 +19,7 @@ pub use surge::{Measurement, Surge};
 
 use crate::text::Span;
 use serde::{Deserialize, Serialize};
+use std::borrow::Cow;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Model {
@@ -341,6 +342,26 @@ impl Item {
 }
 
 impl Model {
+    /// The nodes that a metric is about.
+    pub fn nodes_of<'m>(&'m self, metric: &'m Metric) -> Cow<'m, [usize]> {
+        let path = |route: &usize| &self.routes[*route].path[..];
+        Cow::Borrowed(match metric {
+            Metric::Load { node }
+            | Metric::Decay { node }
+            | Metric::Overflow { node, .. }
+            | Metric::BusyOverflow { node }
+            | Metric::PacketLoss { node }
+            | Metric::Loss { node } => std::slice::from_ref(node),
+            Metric::Surge(surge) => std::slice::from_ref(&surge.node),
+            Metric::RouteLoss { route }
+            | Metric::Delay { route }
+            | Metric::DelayQuantile { route, .. }
+            | Metric::Handover { routes: [_, route] } => path(route),
+            Metric::Blocking { routes } => return routes.iter().flat_map(path).copied().collect(),
+            _ => &[],
+        })
+    }
+
     /// All the numbers in some flows.
     pub fn flow_inputs(&self, flows: &[Flow]) -> Vec<Num> {
         let inner = flows.iter().flat_map(|flow| self.sources[flow.source].inner_flows());

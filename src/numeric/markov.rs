@@ -81,6 +81,10 @@ pub fn eliminate(mut rates: Matrix, mut exits: Vector, mut rewards: Matrix) -> M
         let leaving = exits[k] + (k + 1..states).map(|j| rates[(k, j)]).sum::<f64>();
         for i in k + 1..states {
             let share = rates[(i, k)] / leaving;
+            // Most entries are 0 where periods have many phases.
+            if share == 0.0 {
+                continue;
+            }
             exits[i] += share * exits[k];
             (k + 1..states).for_each(|j| rates[(i, j)] += share * rates[(k, j)]);
             (0..rewards.ncols()).for_each(|c| rewards[(i, c)] += share * rewards[(k, c)]);

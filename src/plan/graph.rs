@@ -8,6 +8,7 @@ use crate::syntax::tree::descend;
 use crate::text::Span;
 use std::borrow::Cow;
 use std::collections::{BTreeSet, HashSet};
+use std::sync::OnceLock;
 
 pub struct Graph<'a> {
     model: &'a Model,
@@ -17,6 +18,8 @@ pub struct Graph<'a> {
     pub cyclic: Vec<bool>,
     pub calls: CallNetworks,
     pub feeders: Feeders,
+    /// By hole: the nodes whose capacity or size rests on it.
+    nodes_with: OnceLock<Vec<Vec<usize>>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -38,6 +41,7 @@ impl<'a> Graph<'a> {
             cyclic: vec![false; model.terms.len()],
             calls: CallNetworks::of(model),
             feeders: Feeders::of(model),
+            nodes_with: OnceLock::new(),
         };
         let mut visits = vec![Visit::New; model.terms.len()];
         for term in 0..model.terms.len() {
@@ -171,22 +175,7 @@ impl<'a> Graph<'a> {
 
     /// The nodes that a metric is about.
     pub fn nodes<'m>(&'m self, metric: &'m Metric) -> Cow<'m, [usize]> {
-        let path = |route: &usize| &self.model.routes[*route].path[..];
-        Cow::Borrowed(match metric {
-            Metric::Load { node }
-            | Metric::Decay { node }
-            | Metric::Overflow { node, .. }
-            | Metric::BusyOverflow { node }
-            | Metric::PacketLoss { node }
-            | Metric::Loss { node } => std::slice::from_ref(node),
-            Metric::Surge(surge) => std::slice::from_ref(&surge.node),
-            Metric::RouteLoss { route }
-            | Metric::Delay { route }
-            | Metric::DelayQuantile { route, .. }
-            | Metric::Handover { routes: [_, route] } => path(route),
-            Metric::Blocking { routes } => return routes.iter().flat_map(path).copied().collect(),
-            _ => &[],
-        })
+        self.model.nodes_of(metric)
     }
 
     /// The terms that numbers rest on; with `through_metrics` false, only those written in them.
@@ -211,6 +200,19 @@ impl<'a> Graph<'a> {
     pub fn holes(&self, numbers: impl IntoIterator<Item = Num>) -> BTreeSet<usize> {
         let hole = |term: &Term| if let Term::Hole(hole) = term { Some(*hole) } else { None };
         self.terms(numbers, true).into_iter().filter_map(hole).collect()
+    }
+
+    /// The nodes whose capacity or size rests on a hole.
+    pub fn nodes_with(&self, hole: usize) -> &[usize] {
+        let index = || {
+            let mut nodes = vec![Vec::new(); self.model.holes.len()];
+            for (id, node) in self.model.nodes.iter().enumerate() {
+                let holes = self.holes(node.size.into_iter().chain([node.capacity]));
+                holes.into_iter().for_each(|hole| nodes[hole].push(id));
+            }
+            nodes
+        };
+        &self.nodes_with.get_or_init(index)[hole]
     }
 
     /// The holes that bear on an item most: for calls, those of the links that it is about.

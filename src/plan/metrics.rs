@@ -7,12 +7,11 @@ use crate::solve::fluid::{Event, Mix, Problem, Queue};
 use crate::solve::methods::{Effort, METHODS, Method, candidates};
 use crate::solve::network::{self, Question};
 use crate::solve::packets::NO_DECAY;
-use crate::solve::{self, Answer, Kind, bursts, measured, slotted};
+use crate::solve::{self, Answer, Kind, bursts};
 use crate::text::Span;
 
 /// An approximation that takes longer lets a bound be the first hint.
 const FIRST_HINT_SECONDS: f64 = 1e-3;
-const PHASE_TYPE: &str = "use periods that are exponential, `erlang` or `hyperexponential`";
 
 pub fn undefined(span: Span, message: String, hint: &str) -> Fault {
     Diagnostic::new(Code::Undefined, span, message).hint(hint).into()
@@ -102,20 +101,8 @@ impl<'a> Evaluator<'a> {
         span: Span,
         asked: Asked,
     ) -> Result<Answer, Fault> {
-        if let solve::Problem::Slotted(problem) | solve::Problem::Packets(problem) = &problem
-            && let Some(what) = slotted::misfit(problem)
-        {
-            return Err(unsupported(span, what).hint("give slotted sources a first buffer of their own and one `slot`, or leave `slot` out").into());
-        }
-        if let solve::Problem::Bursts(problem) = &problem
-            && let Some(what) = bursts::misfit(problem)
-        {
-            return Err(unsupported(span, what).hint(PHASE_TYPE).into());
-        }
-        if let solve::Problem::Measured(problem) = &problem
-            && let Some(what) = measured::misfit(problem)
-        {
-            return Err(unsupported(span, what).hint("give it a buffer that it shares only with `constant`, `markov` and plain `onoff` sources, or use `netdim fit`").into());
+        if let Some((what, hint)) = problem.misfit() {
+            return Err(unsupported(span, what).hint(hint).into());
         }
         let mut methods = candidates(&problem, asked, self.effort).map_err(|why| {
             let message =
@@ -241,7 +228,7 @@ impl<'a> Evaluator<'a> {
         let offered = network.offered(network.end());
         if network.has_bursts() && network.around(network.end()).nodes.len() > 1 {
             return Err(unsupported(span, "`decay` behind another node with such periods")
-                .hint(PHASE_TYPE)
+                .hint(bursts::PHASE_TYPE)
                 .into());
         }
         if network.has_measured() {

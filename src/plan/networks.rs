@@ -122,6 +122,11 @@ impl Evaluator<'_> {
     pub fn route_loss(&mut self, route: usize, span: Span, asked: Asked) -> Result<Answer, Fault> {
         let mut hops = Vec::new();
         let losses = self.losses_along(route, span)?;
+        let is_dead_end =
+            |hop: &(usize, Problem)| hop.1.network().is_some_and(|own| own.is_dead_end());
+        if losses.iter().any(is_dead_end) {
+            return Ok(Answer::exact(1.0));
+        }
         let is_plain = losses.iter().all(|hop| hop.1.is_evident());
         let is_ranked = losses.len() > 1 && self.effort == Effort::Full;
         for (node, problem) in losses {
@@ -136,10 +141,8 @@ impl Evaluator<'_> {
         for (guess, node, problem) in hops {
             let asked = asked.filter(|_| is_plain || !problem.is_evident());
             let so_far = sum.as_ref().filter(|_| is_ranked).map_or(0.0, |sum| sum.interval.0);
-            let is_tree =
-                matches!(&problem, Problem::Network(problem) if problem.network().is_tree());
             let part = match asked {
-                None if is_tree && guess < SLIGHT * so_far && !problem.is_evident() => {
+                None if guess < SLIGHT * so_far && is_remote(&problem, so_far) => {
                     slight(guess, &self.model.nodes[node].name)
                 }
                 _ => self.part_of(so_far, problem, span, asked)?,
@@ -177,6 +180,16 @@ impl Evaluator<'_> {
         }
         self.probability(problem, span, asked)
     }
+}
+
+/// A guess counts only in a tree, and only if its exponent alone makes the loss rarer than the rest.
+fn is_remote(problem: &Problem, rest: f64) -> bool {
+    let Problem::Network(own) = problem else { return false };
+    let (network, end) = (own.network(), own.network().end());
+    network.is_tree()
+        && !problem.is_evident()
+        && !network.queue_at(end).is_overloaded()
+        && network::approximate::by(own, |tail| tail.large_deviations()).value < rest
 }
 
 /// In a tree the approximation errs on the high side, or by a small factor.

@@ -57,6 +57,34 @@ impl Problem {
         }
     }
 
+    /// For the families whose questions are about a network.
+    pub fn network(&self) -> Option<&network::Problem> {
+        match self {
+            Problem::Network(problem)
+            | Problem::Packets(problem)
+            | Problem::Slotted(problem)
+            | Problem::Bursts(problem)
+            | Problem::Measured(problem) => Some(problem),
+            Problem::Fluid(_) | Problem::Calls(_) | Problem::Surge(_) => None,
+        }
+    }
+
+    /// What is asked that has no solver, if anything, and what to do about it.
+    pub fn misfit(&self) -> Option<(&'static str, &'static str)> {
+        Some(match self {
+            Problem::Slotted(problem) | Problem::Packets(problem) => (
+                slotted::misfit(problem)?,
+                "give slotted sources a first buffer of their own and one `slot`, or leave `slot` out",
+            ),
+            Problem::Bursts(problem) => (bursts::misfit(problem)?, bursts::PHASE_TYPE),
+            Problem::Measured(problem) => (
+                measured::misfit(problem)?,
+                "give it a buffer that it shares only with `constant`, `markov` and plain `onoff` sources, or use `netdim fit`",
+            ),
+            _ => return None,
+        })
+    }
+
     /// Whether the answer is plain without any method's work.
     pub fn is_evident(&self) -> bool {
         match self {

@@ -10,6 +10,7 @@ mod calls;
 #[path = "../../benches/editor/client.rs"]
 mod client;
 mod command;
+mod degenerate;
 mod designs;
 mod editor;
 mod errors;
@@ -17,6 +18,7 @@ mod formatting;
 mod holes;
 mod imports;
 mod language;
+mod laws;
 mod manual;
 mod networks;
 mod packets;

@@ -28,7 +28,7 @@ proptest! {
     #![proptest_config(seeded(48))]
 
     #[test]
-    fn results_depend_on_neither_units_nor_order(classes in classes(), headroom in 0.05..0.9, size in 0.01..10.0) {
+    fn phases_depend_on_neither_units_nor_order(classes in classes(), headroom in 0.05..0.9, size in 0.01..10.0) {
         let mut other = model(&classes, headroom, size, ("GiB", "us"));
         other.reverse();
         for (a, b) in metrics(&model(&classes, headroom, size, PLAIN)).into_iter().zip(metrics(&other)) {
@@ -37,7 +37,7 @@ proptest! {
     }
 
     #[test]
-    fn loss_falls_with_capacity_and_size(classes in classes(), headroom in 0.05..0.8, size in 0.01..10.0) {
+    fn each_metric_of_phases_falls_strictly_with_capacity_and_size(classes in classes(), headroom in 0.05..0.8, size in 0.01..10.0) {
         let base = metrics(&model(&classes, headroom, size, PLAIN));
         let faster = metrics(&model(&classes, headroom + 0.01, size, PLAIN));
         let larger = metrics(&model(&classes, headroom, 1.1 * size, PLAIN));

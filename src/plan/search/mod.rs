@@ -14,7 +14,8 @@ use crate::model::Item;
 use crate::numeric::roots::Bracket;
 use crate::quantity::{Rounding, round};
 use crate::solve::methods::Effort;
-use crate::solve::{Answer, Kind, Problem};
+use crate::solve::{Answer, Kind};
+use std::time::{Duration, Instant};
 
 const SMALLEST: f64 = 1e-12;
 const LARGEST: f64 = 1e18;
@@ -31,6 +32,9 @@ const MAX_PLUNGE: f64 = 2.0;
 
 /// Networks and packets are slow to simulate, and loss is steep in a capacity. So trials start at this.
 const SLOW_PRECISION: f64 = 0.2;
+
+/// Instant methods go on after the time limit. A search that takes longer than this is not instant.
+const OVERTIME: Duration = Duration::from_secs(1);
 
 pub enum Threshold {
     /// Met from `answer` upwards, or up to it; `rounding` points that way.
@@ -67,7 +71,8 @@ pub fn turn_within(
     let scaled = |x: f64| least + x * step.unwrap_or(1.0);
     let test = |evaluator: &mut Evaluator, x: f64| test(evaluator, scaled(x));
     let (effort, precision) = (evaluator.effort, evaluator.session.precision);
-    let mut found = Search { evaluator, test: &test, whole: step.is_some() }.search(effort, wanted);
+    let (whole, began) = (step.is_some(), Instant::now());
+    let mut found = Search { evaluator, test: &test, whole, began }.search(effort, wanted);
     (evaluator.effort, evaluator.session.precision) = (effort, precision);
     if let Ok(Threshold::At { answer, .. }) = &mut found {
         (answer.value, answer.interval) =
@@ -82,6 +87,7 @@ struct Search<'s, 'a> {
     evaluator: &'s mut Evaluator<'a>,
     test: Test<'s>,
     whole: bool,
+    began: Instant,
 }
 
 /// The target with the number set to `x`.
@@ -134,16 +140,7 @@ impl Search<'_, '_> {
 
         self.evaluator.effort = effort;
         let asked = self.evaluator.session.precision;
-        let is_slow = self.evaluator.posed.iter().any(|posed| {
-            matches!(
-                posed.1,
-                Problem::Network(_)
-                    | Problem::Packets(_)
-                    | Problem::Slotted(_)
-                    | Problem::Bursts(_)
-                    | Problem::Measured(_)
-            )
-        });
+        let is_slow = self.evaluator.posed.iter().any(|posed| posed.1.network().is_some());
         self.evaluator.session.precision = if is_slow { asked.max(SLOW_PRECISION) } else { asked };
         // An error that only the real method has, such as too many states, must not pass for a violation.
         self.try_probe(pair.0.x)?;
@@ -355,7 +352,10 @@ impl Search<'_, '_> {
     }
 
     fn record(&mut self, x: f64, probes: &mut Vec<Probe>) -> Result<Probe, End> {
-        let probe = self.probe(x);
+        let mut probe = self.probe(x);
+        if let Some(side) = probe.side.as_mut().filter(|_| self.began.elapsed() > OVERTIME) {
+            side.stopped = side.stopped.or(self.evaluator.session.stop());
+        }
         probes.push(probe.clone());
         if probe.is_cut_short() { Err(End::Stopped) } else { Ok(probe) }
     }

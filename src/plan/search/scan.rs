@@ -38,7 +38,7 @@ impl Search<'_, '_> {
     }
 
     fn close_in(&mut self, mut pair: Pair) -> Scanned {
-        // Instant methods never run out of time.
+        // If time runs out, the pair still stands, and the next step reports it.
         let _ = self.narrow(&mut pair, ROUGHLY, &mut Vec::new());
         // An invalid value amid valid ones, such as half a source, is the model's fault.
         self.try_probe(pair.1.x).map(|_| Ok(pair))
@@ -73,7 +73,11 @@ impl Search<'_, '_> {
         let real = self.probe(worst.x);
         // Start where the approximation has clearly improved.
         let better = probes.iter().filter(|probe| probe.margin < worst.margin - 0.1);
-        let start = better.min_by(|a, b| (a.x - worst.x).abs().total_cmp(&(b.x - worst.x).abs()));
+        let nearer =
+            |a: &&Probe, b: &&Probe| (a.x - worst.x).abs().total_cmp(&(b.x - worst.x).abs());
+        // Where it is flat, it says nothing, and the real method must walk from the failure.
+        let beside = || probes.iter().filter(|probe| probe.x != worst.x).min_by(nearer);
+        let start = better.min_by(nearer).or_else(beside);
         let start = start.filter(|_| real.is_valid() && !real.passes).ok_or(Threshold::Always)?;
         Ok((start.clone(), real))
     }

@@ -32,23 +32,33 @@ impl Steps {
                 .term()
                 .is_some_and(|term| matches!(model.terms[term], Term::Hole(hole) if hole == id))
         };
-        let nodes: Vec<usize> = (0..model.nodes.len()).filter(is_it).collect();
-        // Any values will do for the holes not yet solved.
-        let stand_ins =
-            evaluator.holes.iter().map(|hole| hole.clone().or(Some(Answer::exact(1.0)))).collect();
-        let holes = std::mem::replace(&mut evaluator.holes, stand_ins);
+        let graph = evaluator.graph;
+        let touched = || graph.nodes_with(id).iter().copied();
+        let nodes: Vec<usize> = touched().filter(is_it).collect();
+        // Any values will do for the holes not yet solved. Only links with calls look at them.
+        let holes = touched().any(|node| graph.calls.places[node].is_some()).then(|| {
+            let stand_ins = evaluator
+                .holes
+                .iter()
+                .map(|hole| hole.clone().or(Some(Answer::exact(1.0))))
+                .collect();
+            std::mem::replace(&mut evaluator.holes, stand_ins)
+        });
         let each: Vec<Steps> =
             nodes.iter().map(|&node| Steps::of_capacity(evaluator, node)).collect();
         let is_derived = |node: &usize| {
-            !is_it(node) && evaluator.graph.holes([model.nodes[*node].capacity]).contains(&id)
+            graph.calls.places[*node].is_some()
+                && !is_it(node)
+                && graph.holes([model.nodes[*node].capacity]).contains(&id)
         };
-        let derived: Vec<usize> = (0..model.nodes.len()).filter(is_derived).collect();
         let derived: Vec<f64> =
-            derived.into_iter().filter_map(|node| tooth(evaluator, id, node)).collect();
-        evaluator.holes = holes;
-        let counts_packets =
-            |node: &Node| node.in_packets && evaluator.graph.holes(node.size).contains(&id);
-        let is_places = *role == Role::Size && model.nodes.iter().any(counts_packets);
+            touched().filter(is_derived).filter_map(|node| tooth(evaluator, id, node)).collect();
+        if let Some(holes) = holes {
+            evaluator.holes = holes;
+        }
+        let counts_packets = |node: &Node| node.in_packets && graph.holes(node.size).contains(&id);
+        let is_places =
+            *role == Role::Size && touched().any(|node| counts_packets(&model.nodes[node]));
         let whole =
             (*role == Role::Count || is_places || unit == "ch" || unit == "packet").then_some(1.0);
         let shared = each

@@ -1,7 +1,8 @@
 //! Estimates of a surge. With no time given, they are for the one that `refined` finds.
 
 use super::{Class, Measurement, Moment, Problem};
-use crate::solve::bursts::{Bursts, Periods};
+use crate::solve::bursts::Bursts;
+use crate::solve::laws::Periods;
 use crate::solve::sampling::{
     Batch, Experiment, Moments, Random, Tally, estimate, multinomial, pick,
 };

@@ -3,7 +3,7 @@
 pub mod simulate;
 mod source;
 
-pub use source::{Bursts, Periods};
+pub use source::Bursts;
 
 use super::admission::{Crowd, Moment};
 use super::fluid::many_sources::Tail;
@@ -15,6 +15,8 @@ use crate::numeric::largest;
 
 pub const NO_DECAY: &str =
     "heavy-tailed bursts have no decay rate: loss falls only as a power of the buffer's size";
+
+pub const PHASE_TYPE: &str = "use periods that are exponential, `erlang` or `hyperexponential`";
 
 /// What is asked that has no solver, if anything.
 pub fn misfit(problem: &Problem) -> Option<&'static str> {

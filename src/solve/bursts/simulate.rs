@@ -3,14 +3,13 @@
 //! Each source starts in the middle of a period, so a path is a fair sample of the long memory, and
 //! paths need no warm-up and share nothing. Batch means would understate the error.
 
-use super::{Bursts, NO_DECAY, Periods, long_bursts};
+use super::{Bursts, NO_DECAY, long_bursts};
 use crate::solve::clocks::Clocks;
 use crate::solve::fluid::{Chain, Event, Queue};
+use crate::solve::laws::{Law, Periods};
 use crate::solve::network::{self, Problem, Question};
-use crate::solve::sampling::{
-    Batch, Experiment, Moments, Random, Tally, estimate, multinomial, pick,
-};
-use crate::solve::{Answer, Failure, Kind, Session, laws::Law};
+use crate::solve::sampling::{Batch, Experiment, Moments, Run, Tally, estimate, multinomial, pick};
+use crate::solve::{Answer, Failure, Kind, Session};
 
 const MAX_SOURCES: f64 = 1e6;
 /// For an unlimited buffer, a path is given up so many times the level and a few bursts below 0;
@@ -37,9 +36,7 @@ struct Paths<'a> {
 }
 
 struct Walk<'a> {
-    random: &'a mut Random,
-    halted: &'a dyn Fn() -> bool,
-    events: u64,
+    run: Run<'a>,
     clocks: Clocks,
     counts: Vec<f64>,
     now: f64,
@@ -146,7 +143,7 @@ impl<'a> Paths<'a> {
     fn begin(&self, walk: &mut Walk) -> f64 {
         walk.counts.clear();
         self.classes.iter().for_each(|(count, chances)| {
-            multinomial(*count, chances, &mut walk.counts, walk.random)
+            multinomial(*count, chances, &mut walk.counts, walk.run.random)
         });
         walk.clocks.clear();
         (walk.now, walk.height, walk.lowest) = (0.0, 0.0, 0.0);
@@ -164,20 +161,18 @@ impl<'a> Paths<'a> {
     /// Whether the net input passes `top` before it falls below `bottom`.
     fn passes(&self, (bottom, top): (f64, f64), walk: &mut Walk) -> Option<bool> {
         for (id, count) in walk.counts.drain(..).enumerate() {
-            (0..count as usize)
-                .for_each(|_| walk.clocks.add(self.states[id].periods.draw(true, walk.random), id));
+            (0..count as usize).for_each(|_| {
+                walk.clocks.add(self.states[id].periods.draw(true, walk.run.random), id)
+            });
         }
         while (bottom..=top).contains(&walk.height) {
-            walk.events += 1;
-            if walk.events.is_multiple_of(1 << 12) && (walk.halted)() {
-                return None;
-            }
+            walk.run.tick()?;
             let (time, from) = walk.clocks.take()?;
             walk.height += self.queue.drift(walk.rate) * (time - walk.now);
             walk.lowest = walk.lowest.min(walk.height);
             let next = &self.states[from].next;
-            let to = next[pick(next.iter().map(|own| own.1), 1.0, walk.random)?].0;
-            walk.clocks.add(time + self.states[to].periods.draw(false, walk.random), to);
+            let to = next[pick(next.iter().map(|own| own.1), 1.0, walk.run.random)?].0;
+            walk.clocks.add(time + self.states[to].periods.draw(false, walk.run.random), to);
             (walk.now, walk.rate) =
                 (time, walk.rate + self.states[to].rate - self.states[from].rate);
         }
@@ -217,8 +212,9 @@ impl<'a> Paths<'a> {
 
 impl Experiment for Paths<'_> {
     fn run(&self, Batch { samples, random, halted, .. }: &mut Batch) -> Option<Tally> {
-        let (clocks, counts, events, now, rate, height, lowest) = Default::default();
-        let mut walk = Walk { random, halted, events, clocks, counts, now, rate, height, lowest };
+        let (clocks, counts, now, rate, height, lowest) = Default::default();
+        let mut walk =
+            Walk { run: Run::new(random, halted), clocks, counts, now, rate, height, lowest };
         let mut moments = |question: Question, of: fn(f64) -> f64| {
             let values = (0..*samples).map(|_| self.sample(question, &mut walk).map(of));
             Some(Moments::of(*samples, values.collect::<Option<Vec<f64>>>()?))
@@ -228,7 +224,7 @@ impl Experiment for Paths<'_> {
             true => Some(moments(Question::RouteLoss, |lost| 1.0 - lost)?),
             false => None,
         };
-        Some(Tally { numerator, denominator, events: walk.events })
+        Some(Tally { numerator, denominator, events: walk.run.events })
     }
 
     fn log_scale(&self) -> f64 {

@@ -3,9 +3,7 @@
 use crate::numeric::laplace::invert;
 use crate::numeric::roots::positive_root;
 use crate::solve::fluid::{Chain, Phases};
-use crate::solve::laws::{Complex, Law, Sampler};
-use crate::solve::sampling::Random;
-use rand::RngExt;
+use crate::solve::laws::{Complex, Law, Periods};
 use std::collections::BTreeMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::{Mutex, PoisonError};
@@ -23,25 +21,6 @@ pub struct Bursts {
     pub peak: f64,
     pub on: Law,
     pub off: Law,
-}
-
-/// Draws a period, or what is left of the one under way.
-pub struct Periods {
-    whole: Sampler,
-    covering: Sampler,
-}
-
-impl Periods {
-    pub fn new(law: &Law) -> Periods {
-        Periods { whole: Sampler::new(law), covering: Sampler::covering(law) }
-    }
-
-    pub fn draw(&self, is_under_way: bool, random: &mut Random) -> f64 {
-        match is_under_way {
-            true => self.covering.draw(random) * random.random::<f64>(),
-            false => self.whole.draw(random),
-        }
-    }
 }
 
 impl Bursts {

@@ -49,6 +49,11 @@ impl Inflow {
         self.feeders.iter().fold(self.mix.mean(), |sum, feeder| sum + feeder.1.mean().min(feeder.0))
     }
 
+    /// The sum of a measure over the traffic as it left its sources.
+    pub fn at_sources(&self, of: fn(&Mix) -> f64) -> f64 {
+        self.feeders.iter().fold(of(&self.mix), |sum, feeder| sum + feeder.1.at_sources(of))
+    }
+
     pub fn peak(&self) -> f64 {
         self.feeders.iter().fold(self.mix.peak(), |sum, feeder| sum + feeder.1.peak().min(feeder.0))
     }

@@ -136,8 +136,8 @@ impl Tail<'_> {
     /// By a Brownian motion between two barriers, which loses at least the mean excess.
     fn overloaded_loss(&self) -> f64 {
         let (mean, excess) = (self.inflow.mean(), self.inflow.mean() - self.capacity);
-        let (variance, level) = (self.inflow.mix.variance(), self.event.level());
-        let spread = self.inflow.mix.total(Chain::rate_variance).sqrt();
+        let (variance, level) = (self.inflow.at_sources(Mix::variance), self.event.level());
+        let spread = self.inflow.at_sources(|mix| mix.total(Chain::rate_variance)).sqrt();
         let diffusive = match 2.0 * excess * level / variance {
             pull if pull > 1e-9 => excess / -(-pull).exp_m1(),
             _ => variance / (2.0 * level),

@@ -10,7 +10,7 @@ mod sampler;
 mod transform;
 
 pub use count::{Count, CountSampler};
-pub use sampler::Sampler;
+pub use sampler::{Periods, Sampler};
 pub use transform::{Complex, expm1};
 
 use crate::numeric::{largest, smallest};
@@ -91,6 +91,11 @@ impl Law {
             law.parts.iter().map(move |part| Part { weight: share * part.weight, ..*part })
         });
         Law { tail_index: smallest(laws.map(|law| law.1.tail_index)), ..Law::of(parts) }
+    }
+
+    /// About how long a renewal process with these gaps takes to forget its phase.
+    pub fn memory(&self) -> f64 {
+        self.mean() * self.variability().clamp(1.0, 100.0)
     }
 
     pub fn is_heavy(&self) -> bool {

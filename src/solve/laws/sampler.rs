@@ -55,8 +55,17 @@ impl Sampler {
         Sampler { choice: Alias::new(&weights).filter(|_| weights.len() > 1), parts }
     }
 
-    #[inline]
+    /// The commonest laws are drawn in line.
+    #[inline(always)]
     pub fn draw(&self, random: &mut Random) -> f64 {
+        match self.parts[..] {
+            [(shift, Draw::Nothing)] => shift,
+            [(shift, Draw::Exponentials(1, mean))] => shift + mean * random.sample::<f64, _>(Exp1),
+            _ => self.draw_any(random),
+        }
+    }
+
+    fn draw_any(&self, random: &mut Random) -> f64 {
         let (shift, draw) =
             self.parts[self.choice.as_ref().map_or(0, |choice| choice.draw(random))];
         let mut exponential = || -> f64 { Exp1.sample(random) };
@@ -93,6 +102,25 @@ impl Draw {
                 scale: -1.0 / lean,
                 reach: -(-(lean * width).abs()).exp_m1(),
             },
+        }
+    }
+}
+
+/// Draws a period, or what is left of the one under way.
+pub struct Periods {
+    whole: Sampler,
+    covering: Sampler,
+}
+
+impl Periods {
+    pub fn new(law: &Law) -> Periods {
+        Periods { whole: Sampler::new(law), covering: Sampler::covering(law) }
+    }
+
+    pub fn draw(&self, is_under_way: bool, random: &mut Random) -> f64 {
+        match is_under_way {
+            true => self.covering.draw(random) * random.random::<f64>(),
+            false => self.whole.draw(random),
         }
     }
 }

@@ -43,6 +43,10 @@ impl Network {
         self.routes.iter().any(|route| !route.mix.streams.is_empty())
     }
 
+    pub fn is_heavy(&self) -> bool {
+        self.routes.iter().any(|route| route.mix.is_heavy())
+    }
+
     pub fn has_measured(&self) -> bool {
         self.routes.iter().any(|route| !route.mix.measured.is_empty())
     }

@@ -148,6 +148,14 @@ impl Problem {
         }
     }
 
+    /// It asks for the loss of a node that never sends, and so loses all that comes once it is full.
+    pub fn is_dead_end(&self) -> bool {
+        matches!(self.event(), Event::Loss(size) if size.is_finite())
+            && self.network.last().capacity == 0.0
+            && self.offered_rate() > 0.0
+            && !self.network.has_measured()
+    }
+
     /// The answer, where it follows from the mean and extreme rates alone.
     pub fn evident(&self) -> Option<f64> {
         let (network, node) = (&self.network, self.network.last());
@@ -155,6 +163,11 @@ impl Problem {
         let is_stable = offered.mean() < node.capacity * (1.0 - 1e-13);
         match (self.question, self.event()) {
             _ if !network.can_fill() || self.offered_rate() == 0.0 => Some(0.0),
+            _ if self.is_dead_end()
+                && (self.question != Question::RouteLoss || network.nodes.len() == 1) =>
+            {
+                Some(1.0)
+            }
             _ if network.has_packets() && packets::evident(self).is_some() => {
                 packets::evident(self)
             }

@@ -100,6 +100,8 @@ fn by(problem: &Problem, formula: fn(&Queue, Event, bool) -> f64) -> Result<Answ
             problem.waits().map(|id| network.most_data(id) / network.nodes[id].capacity).sum();
         let above = |level: f64| at(node, Event::Overflow(level));
         match own.capacity * delay {
+            // An overloaded buffer is as often at one height as another, or else fuller.
+            level if size.is_finite() && queue.is_overloaded() => (1.0 - level / size).max(0.0),
             // Waits grow rarer and rarer towards the longest.
             level if network.nodes.len() == 1 && size.is_finite() => {
                 (above(level) - above(size)) / (1.0 - above(size))

@@ -56,6 +56,15 @@ pub fn evident(problem: &Problem) -> Option<f64> {
     let refuses_all = node.size == 0.0
         || (!node.in_packets && node.policy != Policy::Clip && least > node.size * (1.0 + SLACK));
     match (problem.question(), problem.event()) {
+        (Question::Late(_), _) if is_alone && is_pure => {
+            // A packet does not wait for itself.
+            let (held, own) = match (node.in_packets, node.policy) {
+                (true, _) => (network.most_data(0), offered.largest_packet()),
+                (false, Policy::Clip) => (node.size, 0.0),
+                (false, _) => (node.size, least),
+            };
+            (highest - least <= level || held - own <= level).then_some(0.0)
+        }
         (Question::Late(_), _) => (is_alone && highest <= level).then_some(0.0),
         (_, Event::BusyOverflow(_)) if problem.counts_packets() && level <= 1.0 => Some(1.0),
         (_, Event::BusyOverflow(_))
@@ -68,9 +77,6 @@ pub fn evident(problem: &Problem) -> Option<f64> {
             Some((offered.mean() / node.capacity).min(1.0))
         }
         (_, Event::Loss(_)) if is_pure && refuses_all => Some(1.0),
-        (Question::Whole(_), Event::Loss(_)) if node.capacity == 0.0 && level.is_finite() => {
-            Some(1.0)
-        }
         (Question::Whole(_), Event::Loss(f64::INFINITY)) if is_alone => {
             Some((1.0 - node.capacity / offered.mean()).max(0.0))
         }
@@ -171,6 +177,6 @@ pub fn direct(problem: &Problem, session: &Session) -> Result<Answer, Failure> {
 }
 
 fn explained(problem: &Problem, outcome: Result<Answer, Failure>) -> Result<Answer, Failure> {
-    let is_heavy = problem.network().routes.iter().any(|route| route.mix.is_heavy());
+    let is_heavy = problem.network().is_heavy();
     outcome.map(|answer| if is_heavy { answer.noting(NO_DECAY) } else { answer })
 }

@@ -133,7 +133,7 @@ impl Stream {
     pub fn memory(&self) -> f64 {
         match &self.arrivals {
             Arrivals::Poisson => 0.0,
-            Arrivals::Renewal(gaps) => gaps.mean() * gaps.variability().clamp(1.0, 100.0),
+            Arrivals::Renewal(gaps) => gaps.memory(),
             Arrivals::Modulated(chain) => chain.memory(),
         }
     }

@@ -5,9 +5,11 @@
 //! result depends on the seed and never on the threads.
 
 mod alias;
+mod run;
 mod tally;
 
 pub use alias::Alias;
+pub use run::Run;
 pub use tally::{Moments, Tally};
 
 use super::{Answer, Failure, Session};

@@ -5,7 +5,7 @@ use super::twists::{Mixture, Path, advance};
 use super::{SLACK, Walk};
 use crate::solve::fluid::{Event, Inflow};
 use crate::solve::network::{Problem, Question};
-use crate::solve::sampling::{Batch, Experiment, Moments, Random, Tally, estimate};
+use crate::solve::sampling::{Batch, Experiment, Moments, Run, Tally, estimate};
 use crate::solve::{Answer, Failure, Session};
 use rand::RngExt;
 
@@ -27,9 +27,7 @@ struct Paths<'a> {
 }
 
 struct Turn<'a> {
-    random: &'a mut Random,
-    halted: &'a dyn Fn() -> bool,
-    events: u64,
+    run: Run<'a>,
     path: Path,
 }
 
@@ -75,13 +73,6 @@ fn simulate(problem: &Problem, is_twisted: bool, session: &Session) -> Result<An
     }
 }
 
-impl Turn<'_> {
-    fn tick(&mut self) -> Option<()> {
-        self.events += 1;
-        (!self.events.is_multiple_of(1 << 12) || !(self.halted)()).then_some(())
-    }
-}
-
 impl Paths<'_> {
     /// Whether the net input passes `top` before it falls to `bottom`, from `height` after the
     /// path's last slot. With no mixture, the path goes on untwisted and is given up at `faded`.
@@ -103,15 +94,15 @@ impl Paths<'_> {
             } else if *height <= bottom + slack || is_spent {
                 return Some(false);
             }
-            turn.tick()?;
+            turn.run.tick()?;
             match mixture {
-                Some(mixture) => mixture.advance(&mut turn.path, turn.random),
+                Some(mixture) => mixture.advance(&mut turn.path, turn.run.random),
                 None => self
                     .walk
                     .classes
                     .iter()
                     .zip(&mut turn.path.on)
-                    .for_each(|(class, on)| advance(class, on, 1.0, turn.random)),
+                    .for_each(|(class, on)| advance(class, on, 1.0, turn.run.random)),
             }
             *height += self.walk.step(&turn.path.on).0;
         }
@@ -134,9 +125,9 @@ impl Paths<'_> {
         if let Event::BusyOverflow(_) = self.problem.event() {
             return self.start(mixture, level, turn);
         }
-        mixture.begin(&mut turn.path, turn.random);
+        mixture.begin(&mut turn.path, turn.run.random);
         let (mut height, all, marked) = self.walk.step(&turn.path.on);
-        let (first, place) = (height, turn.random.random::<f64>());
+        let (first, place) = (height, turn.run.random.random::<f64>());
         let counted = match (self.problem.question(), self.problem.event()) {
             (_, Event::Loss(_)) if height <= 0.0 => return Some(0.0),
             (question, Event::Loss(_)) => {
@@ -198,7 +189,7 @@ impl Paths<'_> {
 
     /// The weight of a path that starts a busy period, and reaches the level in it.
     fn start(&self, mixture: &Mixture, level: f64, turn: &mut Turn) -> Option<f64> {
-        mixture.begin(&mut turn.path, turn.random);
+        mixture.begin(&mut turn.path, turn.run.random);
         let (first, mut height) = (turn.path.on.clone(), self.walk.step(&turn.path.on).0);
         let top = level - 2.0 * SLACK * (level + self.walk.service);
         if height <= 0.0
@@ -216,9 +207,9 @@ impl Paths<'_> {
         if let Event::BusyOverflow(_) = self.problem.event() {
             return self.start(mixture, 0.0, turn);
         }
-        mixture.begin(&mut turn.path, turn.random);
+        mixture.begin(&mut turn.path, turn.run.random);
         let (height, all, marked) = self.walk.step(&turn.path.on);
-        let behind = all * turn.random.random::<f64>();
+        let behind = all * turn.run.random.random::<f64>();
         Some(
             1.0 - f64::from(self.is_lost(None, height, behind, turn)?) * marked
                 / self.walk.means().1,
@@ -228,7 +219,7 @@ impl Paths<'_> {
 
 impl Experiment for Paths<'_> {
     fn run(&self, Batch { samples, random, halted, .. }: &mut Batch) -> Option<Tally> {
-        let mut turn = Turn { random, halted, events: 0, path: Path::default() };
+        let mut turn = Turn { run: Run::new(random, halted), path: Path::default() };
         let mut moments = |sample: &dyn Fn(&mut Turn) -> Option<f64>| {
             Some(Moments::of(
                 *samples,
@@ -240,7 +231,7 @@ impl Experiment for Paths<'_> {
             Some(mixture) => Some(moments(&|turn| self.share_of(mixture, turn))?),
             None => None,
         };
-        Some(Tally { numerator, denominator, events: turn.events })
+        Some(Tally { numerator, denominator, events: turn.run.events })
     }
 
     fn log_scale(&self) -> f64 {

@@ -8,6 +8,7 @@ use super::route::{Bundle, Route};
 use crate::solve::calls::Problem;
 use crate::solve::calls::link::occupancy;
 use crate::solve::{Failure, Session};
+use fearless_simd::{Level, dispatch};
 use std::cell::Cell;
 
 const MAX_SPARE_CELLS: usize = 2 << 20;
@@ -224,6 +225,11 @@ impl Scatter {
     }
 
     fn add(&self, table: &mut [f64], slab: &[f64], steps: usize, chance: f64) {
+        dispatch!(Level::new(), _simd => self.add_rows(table, slab, steps, chance));
+    }
+
+    #[inline(always)]
+    fn add_rows(&self, table: &mut [f64], slab: &[f64], steps: usize, chance: f64) {
         let (end, stride) =
             self.inner.map_or((1, 1), |(axis, stride)| (axis.extent - steps * axis.step, stride));
         for row in

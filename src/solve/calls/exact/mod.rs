@@ -83,12 +83,7 @@ mod tests {
     use proptest::prelude::*;
 
     proptest! {
-        #![proptest_config(ProptestConfig {
-            rng_seed: proptest::test_runner::RngSeed::Fixed(1),
-            failure_persistence: None,
-            cases: 500,
-            ..ProptestConfig::default()
-        })]
+        #![proptest_config(crate::seeded::seeded(500))]
 
         #[test]
         fn convolution_agrees_with_enumeration(

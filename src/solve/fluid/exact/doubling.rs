@@ -156,7 +156,7 @@ impl Layer {
         session: &Session,
     ) -> Result<Layer, Failure> {
         let doublings = (bits / thin(per_bit)).log2().ceil().max(0.0) as i32;
-        let mut layer = Layer::thin(bits / 2f64.powi(doublings), per_bit, ups)?;
+        let mut layer = Layer::thin(bits / 2f64.powi(doublings), per_bit, ups, session)?;
         for _ in 0..doublings {
             if layer.up_through.max() == 0.0 {
                 break;
@@ -174,7 +174,7 @@ impl Layer {
         session: &Session,
     ) -> Result<Layer, Failure> {
         let mut layer = match bits < thin(per_bit) {
-            true => Layer::thin(thin(per_bit), per_bit, start.up_through.nrows())?,
+            true => Layer::thin(thin(per_bit), per_bit, start.up_through.nrows(), session)?,
             false => start.clone(),
         };
         for _ in 0..MAX_DOUBLINGS {
@@ -194,7 +194,7 @@ impl Layer {
 
     /// From the Taylor series of the transfer matrix, which carries exit probabilities from the
     /// bottom of the layer to its top.
-    fn thin(bits: f64, per_bit: &Matrix, ups: usize) -> Result<Layer, Failure> {
+    fn thin(bits: f64, per_bit: &Matrix, ups: usize, session: &Session) -> Result<Layer, Failure> {
         let (states, leaving) = (per_bit.nrows(), per_bit.column_sum());
         let entry = |i: usize, j: usize| {
             (
@@ -208,6 +208,7 @@ impl Layer {
         let sparse: Vec<(usize, usize, f64)> = all.filter(|entry| entry.2 != 0.0).collect();
         let mut transfer = Matrix::identity(states, states);
         for order in (1..=16).rev() {
+            session.check()?;
             let mut next = Matrix::identity(states, states);
             for &(i, j, value) in &sparse {
                 next.column_mut(j).axpy(value / f64::from(order), &transfer.column(i), 1.0);
@@ -230,7 +231,9 @@ impl Layer {
         // Visits to the middle on the way up, before leaving at either end.
         let visits =
             occupancy(&(up_back * down_back), &(up_through.column_sum() + out_below.column_sum()));
+        session.check()?;
         let (to_top, to_bottom) = (&visits * up_through, &visits * out_below);
+        session.check()?;
         Layer {
             up_through: up_through * &to_top,
             up_back: up_back + up_through * &to_bottom,

@@ -9,15 +9,14 @@ use crate::solve::fluid::{Chain, Event};
 use crate::solve::network::approximate::loses_before;
 use crate::solve::network::{Problem, Question};
 use crate::solve::packets::{Arrivals, data_for};
-use crate::solve::sampling::Random;
+use crate::solve::sampling::{Random, Run};
 use crate::solve::{Failure, Session};
-use rand::{RngExt, SeedableRng};
+use rand::SeedableRng;
 
 /// A run starts empty, and goes on for so many of the network's memories before it counts.
 const WARM_UP: f64 = 10.0;
 /// Each renewal source has a clock, which every copy of a state holds.
 const MAX_CLOCKS: f64 = 1e6;
-const EVENTS_BETWEEN_CHECKS: u64 = 1 << 14;
 
 pub struct Forward<'a> {
     pub problem: &'a Problem,
@@ -37,29 +36,6 @@ pub struct State {
     pub crowd: Crowd,
     pub clocks: Clocks,
     pub flow: Flow,
-}
-
-/// The random numbers of a run, its count of events, and whether it must stop.
-pub struct Run<'a> {
-    pub random: &'a mut Random,
-    pub events: u64,
-    pub most_events: u64,
-    pub halted: &'a dyn Fn() -> bool,
-    /// For the batch in hand.
-    pub sizes: Vec<f64>,
-}
-
-impl<'a> Run<'a> {
-    pub fn new(random: &'a mut Random, halted: &'a dyn Fn() -> bool) -> Run<'a> {
-        Run { random, events: 0, most_events: u64::MAX, halted, sizes: Vec::new() }
-    }
-
-    /// Counts one event. `None` if the run is halted, or has had its share of events.
-    pub fn tick(&mut self) -> Option<()> {
-        self.events += 1;
-        let is_over = || self.events > self.most_events || (self.halted)();
-        (!self.events.is_multiple_of(EVENTS_BETWEEN_CHECKS) || !is_over()).then_some(())
-    }
 }
 
 /// Does some work before the samples, with random numbers that are the same for every seed.
@@ -176,9 +152,7 @@ impl<'a> Forward<'a> {
         state.crowd.follow(&self.sources.plain);
         for (id, renewal) in self.sources.renewals.iter().enumerate() {
             for _ in 0..renewal.count {
-                state
-                    .clocks
-                    .add(renewal.covering.draw(run.random) * run.random.random::<f64>(), id);
+                state.clocks.add(renewal.periods.draw(true, run.random), id);
             }
         }
         self.connect(&mut state.flow, &state.crowd.counts);
@@ -209,19 +183,21 @@ impl<'a> Forward<'a> {
             None
         } else if next == clock {
             clocks
-                .ring(|id| sources.renewals[id].sampler.draw(run.random))
+                .ring(|id| sources.renewals[id].periods.draw(false, run.random))
                 .map(|rung| sources.renewals[rung.0].feed)
         } else {
             let (from, to) = crowd.jump(sources, &sources.plain, run.random);
             self.apply(flow, (from, to));
             (from == to).then(|| sources.feed_of[from])
         };
+        let mut packets = 0;
         if let Some(feed) = feed.map(|feed| &sources.feeds[feed]) {
             run.sizes.clear();
             feed.sampler.draw(&mut run.sizes, run.random);
+            packets = run.sizes.len();
             flow.receive(&self.pipes, feed.route, &mut run.sizes);
         }
-        run.tick().map(|()| next < limit)
+        run.tick_with(packets).map(|()| next < limit)
     }
 
     pub fn run_to(&self, state: &mut State, time: f64, run: &mut Run) -> Option<()> {

@@ -69,6 +69,7 @@ impl Meter {
         }
     }
 
+    #[inline]
     pub fn observe(&mut self, piece: &Piece) {
         let Piece { duration, contents: (from, to), input, spill, .. } = *piece;
         let (counted, of) = match self.question {

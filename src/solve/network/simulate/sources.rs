@@ -3,7 +3,7 @@
 
 use crate::numeric::Matrix;
 use crate::solve::fluid::Chain;
-use crate::solve::laws::{self, Sampler};
+use crate::solve::laws::{self, Periods};
 use crate::solve::network::Network;
 use crate::solve::packets::{Arrivals, Batch, BatchSampler};
 use crate::solve::sampling::{Random, multinomial};
@@ -33,9 +33,7 @@ pub struct Renewal {
     pub feed: usize,
     pub count: usize,
     pub gaps: laws::Law,
-    pub sampler: Sampler,
-    /// For the gap that covers a given instant.
-    pub covering: Sampler,
+    pub periods: Periods,
 }
 
 pub struct Sources {
@@ -104,8 +102,7 @@ impl Sources {
                         feed,
                         count: *count as usize,
                         gaps: gaps.clone(),
-                        sampler: Sampler::new(gaps),
-                        covering: Sampler::covering(gaps),
+                        periods: Periods::new(gaps),
                     }),
                 }
             }
@@ -211,12 +208,14 @@ impl Crowd {
     }
 
     /// The time to the next jump, which is infinite if there are no sources.
+    #[inline]
     pub fn wait(&self, random: &mut Random) -> f64 {
         let unit: f64 = Exp1.sample(random);
         unit / self.tree[1]
     }
 
     /// Makes the next jump, and gives its two states.
+    #[inline]
     pub fn jump(&mut self, sources: &Sources, law: &Law, random: &mut Random) -> (usize, usize) {
         let leaves = self.tree.len() / 2;
         let (mut node, mut left) = (1, random.random::<f64>() * self.tree[1]);
@@ -234,19 +233,26 @@ impl Crowd {
         }
         let to = sources.targets[jump];
         if from != to {
-            self.add(from, -1.0, law);
-            self.add(to, 1.0, law);
+            self.shift(from, to, law);
         }
         (from, to)
     }
 
-    fn add(&mut self, state: usize, sources: f64, law: &Law) {
-        self.counts[state] += sources;
-        let mut node = self.tree.len() / 2 + state;
-        self.tree[node] = self.counts[state] * law.leaving[state];
-        while node > 1 {
-            node /= 2;
-            self.tree[node] = self.tree[2 * node] + self.tree[2 * node + 1];
+    /// Moves one source. Both leaves are as deep, so their ways to the root are mended together.
+    #[inline]
+    fn shift(&mut self, from: usize, to: usize, law: &Law) {
+        let (tree, leaves) = (&mut self.tree[..], self.counts.len().next_power_of_two());
+        let mut ways = [(from, -1.0), (to, 1.0)].map(|(state, change)| {
+            self.counts[state] += change;
+            tree[leaves + state] = self.counts[state] * law.leaving[state];
+            leaves + state
+        });
+        while ways[0] > 1 {
+            ways = ways.map(|node| node / 2);
+            tree[ways[0]] = tree[2 * ways[0]] + tree[2 * ways[0] + 1];
+            if ways[1] != ways[0] {
+                tree[ways[1]] = tree[2 * ways[1]] + tree[2 * ways[1] + 1];
+            }
         }
     }
 }

@@ -5,12 +5,13 @@
 
 use super::Station;
 use super::buffer::Counts;
-use super::twisted::{Turn, Twisted};
+use super::twisted::{Twisted, roulette};
 use crate::model::Policy;
 use crate::solve::fluid::Event;
 use crate::solve::laws::Sampler;
 use crate::solve::network::Question;
 use crate::solve::packets::SLACK;
+use crate::solve::sampling::Run;
 
 pub struct Lazy {
     /// Plain, and twisted.
@@ -35,7 +36,7 @@ impl Lazy {
         }
     }
 
-    pub fn cycle(&self, cycles: &Twisted, turn: &mut Turn) -> Option<Counts> {
+    pub fn cycle(&self, cycles: &Twisted, run: &mut Run) -> Option<Counts> {
         let (Station { question, node, level, .. }, decay) = (cycles.station, cycles.decay);
         let (log_batch, log_gap) = cycles.twisted.log_moments;
         let is_overflow = matches!(question, Question::Whole(Event::Overflow(_)));
@@ -43,10 +44,10 @@ impl Lazy {
         // The packets in the buffer, and what is left of the one in service.
         let (mut held, mut left) = (0.0, 0.0);
         loop {
-            turn.tick()?;
+            run.tick()?;
             let (batch, is_marked) =
-                if is_twisted { &cycles.twisted } else { &cycles.plain }.class(turn.random);
-            let count = batch.count.draw(turn.random) as f64;
+                if is_twisted { &cycles.twisted } else { &cycles.plain }.class(run.random);
+            let count = batch.count.draw(run.random) as f64;
             log_weight += if is_twisted { log_batch - cycles.per_packet * count } else { 0.0 };
             let refused = match held + count - node.size {
                 ..=0.0 => 0.0,
@@ -60,7 +61,7 @@ impl Lazy {
                 _ => refused > 0.0 || held > *level,
             };
             if is_hit {
-                let data = refused * batch.size.draw(turn.random);
+                let data = refused * batch.size.draw(run.random);
                 let counted = match question {
                     Question::Whole(Event::BusyOverflow(_)) => {
                         return Some(Counts {
@@ -79,12 +80,12 @@ impl Lazy {
                 is_twisted = false;
             }
             let gap =
-                if is_twisted { &cycles.twisted } else { &cycles.plain }.gaps.draw(turn.random);
+                if is_twisted { &cycles.twisted } else { &cycles.plain }.gaps.draw(run.random);
             log_weight += if is_twisted { log_gap + decay * node.capacity * gap } else { 0.0 };
             let (mut service, mut starts) = (gap * node.capacity, was_empty);
             while held > 0.0 {
                 if starts {
-                    left = self.sizes[usize::from(is_twisted)].draw(turn.random);
+                    left = self.sizes[usize::from(is_twisted)].draw(run.random);
                     log_weight += if is_twisted { self.per_packet - decay * left } else { 0.0 };
                 }
                 if is_overflow && held > *level {
@@ -102,7 +103,7 @@ impl Lazy {
             if held == 0.0 {
                 return Some(counts);
             } else if !is_twisted && cycles.per_packet * (level - held) > 1.0 {
-                match turn.roulette(log_weight + height) {
+                match roulette(log_weight + height, run.random) {
                     Some(true) => (is_twisted, log_weight) = (true, -height),
                     Some(false) => return Some(counts),
                     None => {}

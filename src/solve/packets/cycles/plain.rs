@@ -9,8 +9,8 @@ use crate::solve::sampling::{Batch, Experiment, Moments, Random, Tally};
 
 /// A run starts empty, and goes on for so many blocks before it counts.
 const WARM_UP: usize = 10;
-/// The arrivals between two looks at the clock.
-const STRETCH: usize = 4096;
+/// The packets between two looks at the clock.
+const STRETCH: f64 = 4096.0;
 
 pub struct Plain<'a> {
     station: &'a Station,
@@ -59,14 +59,15 @@ impl Experiment for Plain<'_> {
         let (mut buffer, mut packets) = (Buffer::new(self.station), 0u64);
         let (time, mut blocks) = (self.block as f64 * gaps.mean(), Vec::with_capacity(*samples));
         let mut line = Line::of(self.station);
+        let stretch = (STRETCH / (queue.mix.packet_rate() * gaps.mean()).max(1.0)).ceil() as usize;
         for block in 0..WARM_UP + *samples {
-            for first in (0..self.block).step_by(STRETCH) {
-                let arrivals = STRETCH.min(self.block - first);
+            for first in (0..self.block).step_by(stretch) {
+                let arrivals = stretch.min(self.block - first);
                 packets += match &mut line {
                     Some(line) => line.run(arrivals, &self.source, &mut buffer.counts, random),
                     None => (0..arrivals).map(|_| self.arrive(&mut buffer, random)).sum(),
                 };
-                if (arrivals == STRETCH || block.is_multiple_of(64)) && halted() {
+                if (arrivals == stretch || block.is_multiple_of(64)) && halted() {
                     return None;
                 }
             }

@@ -9,7 +9,7 @@ use super::{Source, Station};
 use crate::solve::fluid::Event;
 use crate::solve::network::Question;
 use crate::solve::packets::per_packet;
-use crate::solve::sampling::{Batch, Experiment, Moments, Random, Tally};
+use crate::solve::sampling::{Batch, Experiment, Moments, Random, Run, Tally};
 use rand::RngExt;
 
 /// A path faces the roulette once its weight is e to this power below that of a twisted one.
@@ -27,26 +27,11 @@ pub struct Twisted<'a> {
     lazy: Option<Lazy>,
 }
 
-/// The random numbers of a batch of cycles, and its count of events.
-pub struct Turn<'a> {
-    pub random: &'a mut Random,
-    events: u64,
-    halted: &'a dyn Fn() -> bool,
-}
-
-impl Turn<'_> {
-    #[inline]
-    pub fn tick(&mut self) -> Option<()> {
-        self.events += 1;
-        (!self.events.is_multiple_of(1 << 14) || !(self.halted)()).then_some(())
-    }
-
-    /// For a path whose weight is exp(`log`) times that of a twisted one at its height. Gives
-    /// whether it goes on with such a weight, or `None` if it is too early to ask.
-    #[inline]
-    pub fn roulette(&mut self, log: f64) -> Option<bool> {
-        (log < -SPENT).then(|| self.random.random::<f64>() < log.exp())
-    }
+/// For a path whose weight is exp(`log`) times that of a twisted one at its height. Gives whether
+/// it goes on with such a weight, or `None` if it is too early to ask.
+#[inline]
+pub fn roulette(log: f64, random: &mut Random) -> Option<bool> {
+    (log < -SPENT).then(|| random.random::<f64>() < log.exp())
 }
 
 impl Counts {
@@ -73,9 +58,9 @@ impl<'a> Twisted<'a> {
         }
     }
 
-    fn cycle(&self, buffer: &mut Buffer, turn: &mut Turn) -> Option<Counts> {
+    fn cycle(&self, buffer: &mut Buffer, run: &mut Run) -> Option<Counts> {
         if let Some(lazy) = &self.lazy {
-            return lazy.cycle(self, turn);
+            return lazy.cycle(self, run);
         }
         let Station { question, level, node, .. } = *self.station;
         let (mut counts, mut log_weight, mut is_twisted) = (Counts::default(), 0.0, true);
@@ -83,16 +68,16 @@ impl<'a> Twisted<'a> {
         let mut weight = 0.0;
         buffer.empty();
         loop {
-            turn.tick()?;
+            run.tick_with(buffer.sizes.len())?;
             let (batch, is_marked) =
-                if is_twisted { &self.twisted } else { &self.plain }.class(turn.random);
+                if is_twisted { &self.twisted } else { &self.plain }.class(run.random);
             buffer.sizes.clear();
-            let data = batch.draw(&mut buffer.sizes, turn.random);
+            let data = batch.draw(&mut buffer.sizes, run.random);
             log_weight += if is_twisted { log_batch - self.decay * data } else { 0.0 };
             if buffer.receive(*is_marked) && is_twisted {
                 (is_twisted, weight) = (false, (log_weight + self.exponent).exp());
             }
-            let gap = if is_twisted { &self.twisted } else { &self.plain }.gaps.draw(turn.random);
+            let gap = if is_twisted { &self.twisted } else { &self.plain }.gaps.draw(run.random);
             let is_empty = buffer.pass(gap);
             if is_twisted {
                 log_weight += log_gap + self.decay * node.capacity * gap;
@@ -105,7 +90,7 @@ impl<'a> Twisted<'a> {
             {
                 return Some(counts);
             } else if !is_twisted && self.decay * (level - buffer.content) > 1.0 {
-                match turn.roulette(log_weight + self.decay * buffer.content) {
+                match roulette(log_weight + self.decay * buffer.content, run.random) {
                     Some(true) => (is_twisted, log_weight) = (true, -self.decay * buffer.content),
                     Some(false) => return Some(counts),
                     None => {}
@@ -115,18 +100,18 @@ impl<'a> Twisted<'a> {
     }
 
     /// In one plain cycle.
-    fn idle(&self, buffer: &mut Buffer, turn: &mut Turn) -> Option<f64> {
+    fn idle(&self, buffer: &mut Buffer, run: &mut Run) -> Option<f64> {
         if self.station.is_poisson {
             return Some(self.station.gaps.mean());
         }
         buffer.empty();
         buffer.counts = Counts::default();
         loop {
-            turn.tick()?;
+            run.tick_with(buffer.sizes.len())?;
             buffer.sizes.clear();
-            self.plain.class(turn.random).0.draw(&mut buffer.sizes, turn.random);
+            self.plain.class(run.random).0.draw(&mut buffer.sizes, run.random);
             buffer.receive(false);
-            if buffer.pass(self.plain.gaps.draw(turn.random)) {
+            if buffer.pass(self.plain.gaps.draw(run.random)) {
                 return Some(std::mem::take(&mut buffer.counts).idle);
             }
         }
@@ -136,8 +121,7 @@ impl<'a> Twisted<'a> {
 impl Experiment for Twisted<'_> {
     fn run(&self, Batch { samples, random, halted, .. }: &mut Batch) -> Option<Tally> {
         let Station { question, base, ref queue, ref gaps, ref classes, .. } = *self.station;
-        let (mut buffer, mut turn) =
-            (Buffer::new(self.station), Turn { random, events: 0, halted });
+        let (mut buffer, mut run) = (Buffer::new(self.station), Run::new(random, halted));
         let is_busy = question == Question::Whole(Event::BusyOverflow(self.station.level));
         let any: f64 = classes
             .iter()
@@ -145,13 +129,13 @@ impl Experiment for Twisted<'_> {
             .sum();
         let unit = if is_busy { any } else { base * gaps.mean() };
         let counted =
-            (0..*samples).map(|_| Some(self.cycle(&mut buffer, &mut turn)?.counted / unit));
+            (0..*samples).map(|_| Some(self.cycle(&mut buffer, &mut run)?.counted / unit));
         let numerator = Moments::of(*samples, counted.collect::<Option<Vec<f64>>>()?);
         let lengths = if self.station.is_poisson { *samples / 8 } else { *samples };
         let length = |_| {
-            let Counts { lost, marked_lost, .. } = self.cycle(&mut buffer, &mut turn)?;
+            let Counts { lost, marked_lost, .. } = self.cycle(&mut buffer, &mut run)?;
             let scale = (-self.exponent).exp();
-            let time = (queue.capacity * self.idle(&mut buffer, &mut turn)? - scale * lost)
+            let time = (queue.capacity * self.idle(&mut buffer, &mut run)? - scale * lost)
                 / -queue.mean_drift();
             Some(
                 (time
@@ -166,7 +150,7 @@ impl Experiment for Twisted<'_> {
         let lengths: Vec<f64> =
             (0..if is_busy { 0 } else { lengths }).map(length).collect::<Option<_>>()?;
         let denominator = (!is_busy).then(|| Moments::of(lengths.len(), lengths));
-        Some(Tally { numerator, denominator, events: turn.events })
+        Some(Tally { numerator, denominator, events: run.events })
     }
 
     fn log_scale(&self) -> f64 {

@@ -191,7 +191,15 @@ impl Flow {
         self.settle(pipes, node, true);
     }
 
+    #[inline]
     pub fn run_to(&mut self, pipes: &Pipes, time: f64) {
+        if self.soonest <= time {
+            self.do_what_is_due(pipes, time);
+        }
+        self.now = time;
+    }
+
+    fn do_what_is_due(&mut self, pipes: &Pipes, time: f64) {
         while self.soonest <= time {
             let first = (0..self.due.len())
                 .fold(0, |first, node| if self.due[node] < self.due[first] { node } else { first });
@@ -203,7 +211,6 @@ impl Flow {
                 self.settle(pipes, first, false);
             }
         }
-        self.now = time;
     }
 
     /// Brings the meter up to now.
@@ -232,6 +239,7 @@ impl Flow {
         Piece { duration, contents, input, marked_input, spill }
     }
 
+    #[inline(always)]
     fn catch_up(&mut self, pipes: &Pipes, node: usize) {
         let (is_last, tank) = (node + 1 == self.tanks.len(), &mut self.tanks[node]);
         let (duration, before, size) = (self.now - tank.at, tank.content, pipes.nodes[node].size);
@@ -291,7 +299,9 @@ impl Flow {
             if more != 0.0 {
                 self.catch_up(pipes, next);
                 self.streams[onward].input += more;
-                if let Err(place) = self.stale.binary_search_by(|other| next.cmp(other)) {
+                if self.stale.is_empty() {
+                    self.stale.push(next);
+                } else if let Err(place) = self.stale.binary_search_by(|other| next.cmp(other)) {
                     self.stale.insert(place, next);
                 }
             }

@@ -71,12 +71,12 @@ impl GapTwist {
         (0..100_000_000).find_map(|_| {
             let (gap, chance) = match (is_first, is_within, &self.early) {
                 (false, true, _) => (self.tilted.draw(random), 1.0),
-                (false, false, _) => (renewal.sampler.draw(random), 1.0),
+                (false, false, _) => (renewal.periods.draw(false, random), 1.0),
                 (true, true, Some(early)) => {
                     Some(early.draw(random)).map(|gap| (gap, renewal.gaps.tail(gap)))?
                 }
                 (true, ..) => {
-                    let gap = renewal.covering.draw(random) * random.random::<f64>();
+                    let gap = renewal.periods.draw(true, random);
                     (gap, if is_within { (-self.slope * gap).exp() } else { 1.0 })
                 }
             };

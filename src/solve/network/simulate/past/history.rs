@@ -5,8 +5,8 @@ use super::twists::{Stage, Twists};
 use crate::numeric::dot;
 use crate::solve::clocks::Clocks;
 use crate::solve::network::Network;
-use crate::solve::network::simulate::forward::Run;
 use crate::solve::network::simulate::sources::{Crowd, Sources};
+use crate::solve::sampling::Run;
 use crate::solve::sampling::pick;
 use std::ops::Range;
 
@@ -152,7 +152,7 @@ impl History {
             Some(stage) => stage.gaps[id]
                 .draw(&sources.renewals[id], false, run.random)
                 .unwrap_or(f64::INFINITY),
-            None => sources.renewals[id].sampler.draw(run.random),
+            None => sources.renewals[id].periods.draw(false, run.random),
         };
         let renewal = if state.is_none() {
             Some(self.clocks.ring(&mut gap).filter(|rung| rung.1.is_finite())?)
@@ -167,6 +167,7 @@ impl History {
             self.sizes.len(),
         );
         let data = sampler.draw(&mut self.sizes, run.random);
+        run.tick_with(self.sizes.len() - first)?;
         self.batches.push(Batch { age, feed, sizes: first..self.sizes.len(), data, renewal });
         Some((feed, data))
     }

@@ -9,12 +9,12 @@ mod gaps;
 mod history;
 mod twists;
 
-use super::forward::{Forward, Run, State, pilot};
+use super::forward::{Forward, State, pilot};
 use super::sources::Sources;
 use super::splitting::Splitting;
 use crate::solve::fluid::{Chain, Event, Inflow};
 use crate::solve::network::{Problem, Question};
-use crate::solve::sampling::{self, Batch, Experiment, Moments, Tally};
+use crate::solve::sampling::{self, Batch, Experiment, Moments, Run, Tally};
 use crate::solve::{Answer, Failure, Session};
 use forgetting::Forgetting;
 use history::History;

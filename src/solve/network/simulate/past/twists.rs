@@ -100,13 +100,12 @@ impl Twists {
             window: 0,
         };
         let mut builder = Builder { sources, inflow, routes: network.routes.len(), twists };
-        let (drift, variance) = (
-            (inflow.cumulant(decay, f64::INFINITY).1 - capacity).max(0.0),
-            network.offered(network.end()).variance(),
-        );
+        let offered = network.offered(network.end());
+        let (drift, variance) =
+            ((inflow.cumulant(decay, f64::INFINITY).1 - capacity).max(0.0), offered.variance());
         let (fine, release) = builder.time_scales(best.tilt, best.horizon);
         // Periodic sources have no variance in the long run, but vary within a cell as Poisson ones do.
-        let brief = network.offered(network.end()).roughened().variance();
+        let brief = offered.roughened().variance();
         let natural = fine.min(0.5 / (decay * drift)).min(1.0 / (decay * decay * brief));
         let passing = if sources.feeds.is_empty() {
             f64::INFINITY
@@ -249,8 +248,7 @@ impl Builder<'_> {
             self.sources.groups.iter().map(|group| (group.chain.memory(), spread(group))).collect();
         for Renewal { feed, count, gaps, .. } in &self.sources.renewals {
             let log_moment = self.sources.feeds[*feed].batch.log_moment(tilt).0;
-            let memory = gaps.mean() * gaps.variability().clamp(1.0, 100.0);
-            groups.push((memory, *count as f64 * log_moment.min(3.0).powi(2) / 12.0));
+            groups.push((gaps.memory(), *count as f64 * log_moment.min(3.0).powi(2) / 12.0));
         }
         groups.sort_by(|a, b| a.0.total_cmp(&b.0));
         let mut sum = 0.0;

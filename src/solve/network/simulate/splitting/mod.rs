@@ -7,9 +7,9 @@
 mod pilot;
 mod score;
 
-use super::forward::{Forward, Run, State};
+use super::forward::{Forward, State};
 use crate::solve::network::Question;
-use crate::solve::sampling::{Batch, Experiment, Moments, Tally};
+use crate::solve::sampling::{Batch, Experiment, Moments, Run, Tally};
 use crate::solve::{Failure, Session};
 use rand_distr::{Distribution, Exp1};
 use score::Score;
@@ -62,9 +62,7 @@ impl<'a> Splitting<'a> {
         session: &Session,
     ) -> Result<Splitting<'a>, Failure> {
         // Copies of a periodic path never part, and one huge packet jumps over every threshold.
-        if forward.is_frozen
-            || forward.problem.network.routes.iter().any(|route| route.mix.is_heavy())
-        {
+        if forward.is_frozen || forward.problem.network.is_heavy() {
             return Ok(Splitting::plain(forward));
         }
         pilot::race(forward, false, |block| block.counted, session)
@@ -202,7 +200,7 @@ impl Experiment for Splitting<'_> {
         let [numerator, of] = self.blocks(batch.samples, &mut run)?;
         // What one packet that is too large to have shown yet would count.
         let (problem, network) = (self.forward.problem, &self.forward.problem.network);
-        let is_heavy = network.routes.iter().any(|route| route.mix.is_heavy());
+        let is_heavy = network.is_heavy();
         let unseen = problem.level_in_data() / (network.last().capacity * self.forward.memory);
         Some(Tally {
             numerator: numerator.allowing_for(if is_heavy { unseen } else { 0.0 }),
@@ -222,7 +220,7 @@ impl Experiment for Splitting<'_> {
         let is_of_time =
             !matches!(self.forward.problem.event(), crate::solve::fluid::Event::Loss(_));
         let peak = network.offered(network.end()).peak();
-        let is_heavy = network.routes.iter().any(|route| route.mix.is_heavy());
+        let is_heavy = network.is_heavy();
         (is_plain && !is_heavy)
             .then(|| if is_of_time || peak.is_infinite() { 1.0 } else { peak / base })
     }

@@ -2,7 +2,8 @@
 
 use super::score::Score;
 use super::{Block, Splitting, Survey, Walk};
-use crate::solve::network::simulate::forward::{Forward, Run, State, pilot};
+use crate::solve::network::simulate::forward::{Forward, State, pilot};
+use crate::solve::sampling::Run;
 use crate::solve::{Failure, Session};
 
 const MAX_THRESHOLDS: usize = 150;

@@ -1,0 +1,41 @@
+//! What a simulation carries along from event to event.
+
+use super::Random;
+
+/// Of events, or of packets in batches, between two looks at the clock.
+const BETWEEN_CHECKS: u64 = 1 << 12;
+
+/// The random numbers of a run, its count of events, and whether it must stop.
+pub struct Run<'a> {
+    pub random: &'a mut Random,
+    pub events: u64,
+    pub most_events: u64,
+    pub halted: &'a dyn Fn() -> bool,
+    /// Room for the batch of packets in hand.
+    pub sizes: Vec<f64>,
+    unchecked: u64,
+}
+
+impl<'a> Run<'a> {
+    pub fn new(random: &'a mut Random, halted: &'a dyn Fn() -> bool) -> Run<'a> {
+        Run { random, events: 0, most_events: u64::MAX, halted, sizes: Vec::new(), unchecked: 0 }
+    }
+
+    /// Counts one event. `None` if the run is halted, or has had its share of events.
+    #[inline]
+    pub fn tick(&mut self) -> Option<()> {
+        self.tick_with(0)
+    }
+
+    /// The same for an event that took as long as so many more, such as a large batch.
+    #[inline]
+    pub fn tick_with(&mut self, packets: usize) -> Option<()> {
+        self.events += 1;
+        self.unchecked += 1 + packets as u64;
+        if self.unchecked < BETWEEN_CHECKS {
+            return Some(());
+        }
+        self.unchecked = 0;
+        (self.events <= self.most_events && !(self.halted)()).then_some(())
+    }
+}
