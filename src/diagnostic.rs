@@ -55,6 +55,7 @@ impl Diagnostic {
                 | Code::CallTooWide
                 | Code::PacketTooLarge
                 | Code::HeavyTail
+                | Code::AmbiguousComma
         )
     }
 
@@ -98,6 +99,7 @@ pub enum Code {
     CallTooWide,
     PacketTooLarge,
     HeavyTail,
+    AmbiguousComma,
     /// Only in an editor; elsewhere it is a verdict.
     ViolatedTarget,
 }
@@ -136,6 +138,7 @@ impl Code {
             Code::VacuousTarget => "vacuous-target",
             Code::PacketTooLarge => "packet-too-large",
             Code::HeavyTail => "heavy-tail",
+            Code::AmbiguousComma => "ambiguous-comma",
             Code::CallTooWide => "call-too-wide",
             Code::ViolatedTarget => "violated-target",
         }
@@ -155,7 +158,8 @@ pub fn tidy(diagnostics: &mut Vec<Diagnostic>) {
 
 /// The candidate that `typed` is most likely a slip for.
 pub fn closest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let length = typed.chars().count();
+    // The distance takes time in the square of the length.
+    let length = Some(typed.chars().count()).filter(|&length| length <= 200)?;
     let allowed = (length.div_ceil(3)).min(length.saturating_sub(1)).min(3);
     let folded = typed.to_lowercase();
     candidates

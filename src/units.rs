@@ -181,6 +181,25 @@ pub fn words() -> Vec<String> {
     PLAIN.iter().map(|unit| unit.0.to_string()).chain(prefixed).collect()
 }
 
+/// Why a word that people do use for a unit has more than one reading.
+pub fn doubt_about(word: &str) -> Option<&'static str> {
+    let is_of_data = |unit: &String| {
+        Unit::named(unit)
+            .is_some_and(|unit| [Dimension::DATA, Dimension::RATE].contains(&unit.dimension))
+    };
+    if word == "KB" || word.starts_with("Kby") {
+        Some("`K` may mean 1000 or 1024 bytes")
+    } else if words()
+        .iter()
+        .filter(|unit| is_of_data(unit))
+        .any(|unit| unit.eq_ignore_ascii_case(word))
+    {
+        Some("case matters, since `M` is mega and `m` milli, and `b` is a bit and `B` a byte")
+    } else {
+        None
+    }
+}
+
 /// The units that someone who typed `word` may have meant; two where bits and bytes are in doubt.
 pub fn meant_by(word: &str) -> Vec<String> {
     let folded = word.to_lowercase();

@@ -7,26 +7,31 @@ mod baseline;
 mod calls;
 mod data;
 mod fluid;
+mod limits;
 mod measure;
 mod networks;
+mod oversized;
 mod packets;
+mod scaling;
 
 use std::process::ExitCode;
 
 type Family = (&'static str, fn() -> Vec<bool>);
-const FAMILIES: [Family; 6] = [
+const FAMILIES: [Family; 8] = [
     ("fluid", fluid::all),
     ("calls", calls::all),
     ("networks", networks::all),
     ("packets", packets::all),
     ("admission", admission::all),
     ("data", data::all),
+    ("limits", limits::all),
+    ("scaling", scaling::all),
 ];
 
 /// Any arguments name the families to run.
 fn main() -> ExitCode {
-    if let Ok(model) = std::env::var(measure::MEMORY_PROBE) {
-        measure::report_own_memory(&model);
+    if let Ok(path) = std::env::var(measure::MEMORY_PROBE) {
+        measure::report_own_memory(&std::fs::read_to_string(path).unwrap());
         return ExitCode::SUCCESS;
     }
     let wanted: Vec<String> =

@@ -5,7 +5,7 @@ use std::process::Command;
 use std::time::Instant;
 
 pub const ROUNDS: u64 = 9;
-/// Holds a model, in a process that is only there to run it.
+/// Names a model's file, in a process that is only there to run it.
 pub const MEMORY_PROBE: &str = "NETDIM_BENCH_MEMORY";
 
 /// A test model's declarations, with other questions.
@@ -43,7 +43,9 @@ pub fn peer(measure: &str, script: &str) -> Option<[f64; 2]> {
 /// The peak of a process that only runs this model.
 pub fn megabytes(model: &str, precision: f64) -> Option<f64> {
     let mut probe = Command::new(std::env::current_exe().ok()?);
-    let child = probe.env(MEMORY_PROBE, model).arg(precision.to_string()).output().ok()?;
+    let file = tempfile::NamedTempFile::new().ok()?;
+    std::fs::write(file.path(), model).ok()?;
+    let child = probe.env(MEMORY_PROBE, file.path()).arg(precision.to_string()).output().ok()?;
     Some(String::from_utf8_lossy(&child.stdout).trim().parse::<f64>().ok()? * 1024.0 / 1e6)
 }
 

@@ -316,10 +316,18 @@ impl<'a> Resolver<'a, '_> {
         if Unit::named(text).is_some() {
             return;
         }
-        let error = Diagnostic::new(Code::UnknownUnit, word.span, format!("unknown unit `{text}`"));
+        let cause = units::doubt_about(text).filter(|_| self.in_scope(text).is_none());
+        let message = match cause {
+            Some(cause) => format!("the unit `{text}` is ambiguous: {cause}"),
+            None => format!("unknown unit `{text}`"),
+        };
+        let error = Diagnostic::new(Code::UnknownUnit, word.span, message);
         let error = match (self.in_scope(text), units::meant_by(text).as_slice()) {
             (Some(_), _) => Diagnostic { replacement: Some(format!("* {text}")), ..error }
                 .hint(format!("to multiply, write `* {text}`")),
+            _ if ["hz", "pps", "fps"].contains(&&text.to_lowercase()[..]) => {
+                error.hint("a frequency is written `50/s`")
+            }
             (_, [one]) => error.did_you_mean(Some(one)),
             (_, [one, other, ..]) => error.hint(format!("did you mean `{one}` or `{other}`?")),
             (_, []) => error.hint("units look like `kbit`, `MB`, `ms`, `Mbit/s` or `Gbps`"),

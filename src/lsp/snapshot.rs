@@ -6,9 +6,9 @@ use crate::check::load::{Reader, load};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::files::{Disk, write_whole};
 use crate::input::trace::Layout;
-use crate::model::{Model, lower};
+use crate::model::Model;
 use crate::numeric::series::Series;
-use crate::plan::{Finding, Results};
+use crate::plan::{Finding, Results, model_of};
 use crate::text::{File, Span};
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -56,7 +56,7 @@ impl Snapshot {
         let mut diagnostics = Vec::new();
         let program = load(file, &overlay, &[], &mut diagnostics);
         let checked = crate::check::check(&program, &mut diagnostics);
-        let (model, index) = (lower(&checked, &overlay, &mut diagnostics), Index::of(&checked));
+        let (model, index) = (model_of(&checked, &overlay, &mut diagnostics), Index::of(&checked));
         let origins = program.modules.iter().map(|module| module.origin).collect();
         let (results, simulated) = Default::default();
         Snapshot {

@@ -22,6 +22,7 @@ mod round;
 mod run;
 mod search;
 mod simulation;
+mod size;
 mod steps;
 mod stored;
 mod study;
@@ -46,8 +47,10 @@ pub use stored::{is_stored, open, save};
 pub use study::{Detail, Study, explain_quickly, study};
 
 use crate::check::load::{Reader, load};
+use crate::check::{Checked, check};
 use crate::diagnostic::Diagnostic;
 use crate::model::{Model, lower};
+use crate::syntax::blame_commas;
 use crate::text::File;
 
 /// A compiled model, with the text that its places refer to.
@@ -64,6 +67,21 @@ pub fn compile(
 ) -> (Plan, Vec<Diagnostic>) {
     let mut diagnostics = Vec::new();
     let program = load(main, reader, overrides, &mut diagnostics);
-    let model = lower(&crate::check::check(&program, &mut diagnostics), reader, &mut diagnostics);
+    let model = model_of(&check(&program, &mut diagnostics), reader, &mut diagnostics);
     (Plan { files: program.files, model }, diagnostics)
+}
+
+/// The model is empty if it passes a limit.
+pub fn model_of(
+    checked: &Checked,
+    reader: &dyn Reader,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Model {
+    let mut model = lower(checked, reader, diagnostics);
+    if let Some(error) = size::excess(&model) {
+        diagnostics.push(error);
+        model = Model::default();
+    }
+    blame_commas(&checked.program.files, diagnostics);
+    model
 }

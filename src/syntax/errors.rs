@@ -2,6 +2,7 @@
 
 use super::layout::MAX_NESTING;
 use super::lexer::{Keyword, Token};
+use super::pasted::{NUMBERS, plain_form, plain_power, splits_number};
 use crate::diagnostic::{Code, Diagnostic, closest, list_of};
 use crate::text::Span;
 use crate::units::Unit;
@@ -42,7 +43,15 @@ fn explain_one(file: usize, text: &str, fault: &Rich<Token>) -> Diagnostic {
             return Diagnostic::new(Code::Limit, span, message)
                 .hint("name the inner parts with `let`");
         }
-        Some(Token::Invalid) => return invalid_character(span, written, after),
+        Some(Token::Comma | Token::Number | Token::Invalid)
+            if splits_number(before, &text[start..]) =>
+        {
+            let is_comma = before.ends_with(',') || written == ",";
+            let mark = if is_comma { "a comma" } else { "a separator of thousands" };
+            let message = format!("this number has {mark} in it, which is ambiguous");
+            return Diagnostic::new(Code::Syntax, span, message).hint(NUMBERS);
+        }
+        Some(Token::Invalid) => return invalid_character(span, &text[start..]),
         Some(Token::Newline | Token::FieldBreak) => "the end of the line".into(),
         None => "the end of the file".into(),
         Some(_) => format!("`{written}`"),
@@ -55,11 +64,11 @@ fn explain_one(file: usize, text: &str, fault: &Rich<Token>) -> Diagnostic {
         expected => format!("expected {expected}, found {found}"),
     };
     let diagnostic = Diagnostic::new(Code::Syntax, span, message);
-    let digit = |character: char| character.is_ascii_digit();
     let starts_line = before.trim_end_matches([' ', '\t']).ends_with(['\n', '\r']) || start == 0;
     match fault.found() {
-        Some(Token::Comma) if before.ends_with(digit) && after.starts_with(digit) => {
-            diagnostic.hint("write decimals with a point, and thousands as `1000` or `1_000`")
+        Some(Token::Star) if before.ends_with('*') => diagnostic.hint("a power is written `2^3`"),
+        Some(Token::Assign) if after.starts_with(['<', '>']) => {
+            diagnostic.hint("a comparison is written `<=` or `>=`")
         }
         Some(Token::Name) if expected.contains(&"a statement") => {
             let keywords = Keyword::ALL.iter().map(|entry| entry.0).chain(["for"]);
@@ -89,22 +98,33 @@ fn explain_one(file: usize, text: &str, fault: &Rich<Token>) -> Diagnostic {
     }
 }
 
-fn invalid_character(span: Span, written: &str, after: &str) -> Diagnostic {
-    let character = written.chars().chain(after.chars()).next().unwrap_or_default();
+fn invalid_character(span: Span, rest: &str) -> Diagnostic {
+    let character = rest.chars().next().unwrap_or_default();
     if character == '"' {
         return Diagnostic::new(Code::Syntax, span, "this text has no closing `\"`");
     }
-    let shown = if character.is_control() { String::new() } else { format!("`{character}` ") };
+    // These show as nothing, or turn the line round.
+    let is_unseen = character.is_control()
+        || matches!(character, '\u{ad}' | '\u{200c}'..='\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2060}'..='\u{2069}');
+    let shown = if is_unseen { String::new() } else { format!("`{character}` ") };
     let message = format!("unexpected character {shown}(U+{:04X})", u32::from(character));
     let diagnostic = Diagnostic::new(Code::Syntax, span, message);
+    if let Some((power, length)) = plain_power(rest) {
+        let span = Some(Span { end: span.start + length, ..span });
+        return Diagnostic { span, ..diagnostic }.did_you_mean(Some(&power));
+    }
     match character {
+        _ if is_unseen => diagnostic.hint("it is invisible; delete it, or type the line again"),
+        '·' => diagnostic.hint("write `*` to multiply, or `.` for a decimal point"),
+        '`' => diagnostic.hint("leave out the Markdown around the model"),
+        '‰' => diagnostic.hint("write 1‰ as `0.1%`"),
         ';' => diagnostic.hint("a statement ends at the end of its line, and fields at a comma"),
-        '“' | '”' | '‘' | '’' | '\'' => diagnostic.did_you_mean(Some("\"")),
-        '–' | '—' => diagnostic.did_you_mean(Some("-")),
         '&' => diagnostic.hint("write `and`"),
         '|' => diagnostic.hint("write `or`"),
         '!' => diagnostic.hint("write `not`"),
-        _ => diagnostic.hint("remove it"),
+        _ => diagnostic
+            .hint("it has no meaning outside a comment")
+            .did_you_mean(plain_form(character).as_deref()),
     }
 }
 

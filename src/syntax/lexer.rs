@@ -145,7 +145,11 @@ impl Keyword {
 
 pub type Lexeme = (Token, Range<usize>);
 
+/// In one file, with its comments and line ends.
+pub const MAX_TOKENS: usize = 4_000_000;
+
+/// Stops one token past the limit.
 pub fn lex(text: &str) -> Vec<Lexeme> {
-    let tokens = Token::lexer(text).spanned();
+    let tokens = Token::lexer(text).spanned().take(MAX_TOKENS + 1);
     tokens.map(|(token, range)| (token.unwrap_or(Token::Invalid), range)).collect()
 }

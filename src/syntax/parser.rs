@@ -1,13 +1,18 @@
 //! Tokens into statements, following `grammar/netdim.ebnf`.
 
-use super::lexer::{Keyword, Token, lex};
+use super::lexer::{Keyword, MAX_TOKENS, Token, lex};
 use super::tree::*;
 use super::{errors, layout};
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Code, Diagnostic};
 use crate::text::Span;
 use chumsky::input::ValueInput;
 use chumsky::prelude::*;
 
+/// As written. Fewer may stand once loops are unrolled, but this many keep errors quick to find.
+const MAX_STATEMENTS: usize = 400_000;
+
+/// The tokens, and the place of their end.
+type Stream = (Vec<(Token, SimpleSpan)>, SimpleSpan);
 type Extra<'a> = extra::Err<Rich<'a, Token>>;
 
 trait Tokens<'a>: ValueInput<'a, Token = Token, Span = SimpleSpan> {}
@@ -15,17 +20,16 @@ impl<'a, I: ValueInput<'a, Token = Token, Span = SimpleSpan>> Tokens<'a> for I {
 
 /// Parses a file. A statement with an error is skipped, and parsing resumes at the next.
 pub fn parse(file: usize, text: &str) -> (Vec<Statement>, Vec<Diagnostic>) {
-    if let Some(error) = errors::foreign(file, text) {
-        return (
-            vec![Statement {
-                kind: StatementKind::Broken(None),
-                span: Span { file, start: 0, end: 0 },
-            }],
-            vec![error],
-        );
-    }
     let grammar = Grammar { file, text };
-    let (tokens, end) = grammar.tokens();
+    let (tokens, end) = match errors::foreign(file, text)
+        .map_or_else(|| grammar.tokens(), |error| Err(vec![error]))
+    {
+        Ok(tokens) => tokens,
+        Err(errors) => {
+            let span = Span { file, start: 0, end: 0 };
+            return (vec![Statement { kind: StatementKind::Broken(None), span }], errors);
+        }
+    };
     let input = tokens.as_slice().map(end, |(token, span)| (token, span));
     let (statements, faults) = grammar.statements().parse(input).into_output_errors();
     (statements.unwrap_or_default(), errors::explain(file, text, &faults))
@@ -34,7 +38,7 @@ pub fn parse(file: usize, text: &str) -> (Vec<Statement>, Vec<Diagnostic>) {
 /// Parses a text that holds a single expression.
 pub fn parse_expression(file: usize, text: &str) -> Result<Expr, Vec<Diagnostic>> {
     let grammar = Grammar { file, text };
-    let (tokens, end) = grammar.tokens();
+    let (tokens, end) = grammar.tokens()?;
     let input = tokens.as_slice().map(end, |(token, span)| (token, span));
     let parsed = grammar.expression().parse(input).into_result();
     parsed.map_err(|faults| errors::explain(file, text, &faults))
@@ -52,11 +56,24 @@ enum Suffix {
 }
 
 impl<'a> Grammar<'a> {
-    fn tokens(self) -> (Vec<(Token, SimpleSpan)>, SimpleSpan) {
-        let arranged = layout::arrange(self.text, lex(self.text));
+    fn tokens(self) -> Result<Stream, Vec<Diagnostic>> {
+        let too_many = |at: usize, most: usize, what: &str| {
+            let message = format!("this file has more than {most} {what}");
+            let error = Diagnostic::new(Code::Limit, self.span((at..at).into()), message);
+            vec![error.hint("write what repeats as a loop, and keep measurements in a `trace`")]
+        };
+        let lexemes = lex(self.text);
+        if let Some(over) = lexemes.get(MAX_TOKENS) {
+            return Err(too_many(over.1.start, MAX_TOKENS, "words and signs"));
+        }
+        let arranged = layout::arrange(self.text, lexemes);
+        let mut line_ends = arranged.iter().filter(|lexeme| lexeme.0 == Token::Newline);
+        if let Some(over) = line_ends.nth(MAX_STATEMENTS) {
+            return Err(too_many(over.1.start, MAX_STATEMENTS, "statements"));
+        }
         let end = arranged.last().map_or(0, |lexeme| lexeme.1.end);
         let tokens = arranged.into_iter().map(|(token, range)| (token, range.into()));
-        (tokens.collect(), (end..end).into())
+        Ok((tokens.collect(), (end..end).into()))
     }
 
     fn statements<I: Tokens<'a>>(self) -> impl Parser<'a, I, Vec<Statement>, Extra<'a>> {

@@ -81,6 +81,7 @@ fn every_diagnostic_has_an_example() {
         ("unconstrained-hole", "link l { capacity: ? }\nshow load(l)".into()),
         ("unsatisfiable-hole", QUEUE.replace("1 bit", "?") + "target loss(q) <= 1e-9\ntarget delay(r) <= 1 ms"),
         ("coupled-holes", QUEUE.replace("1 bit", "?").replace("3 bps", "?") + "target loss(q) <= 1e-9"),
+        ("ambiguous-comma", "show sum([1,500, 20] B)".into()),
         ("unused", "let x = 1\nlet _y = 2".into()),
         ("overloaded", QUEUE.replace("3 bps", "1.6 bps")),
         ("vacuous-target", with_queue("target loss(q) <= 1e6")),
@@ -129,22 +130,4 @@ show 1 using magic";
         .collect();
     assert_eq!(lines, [1, 2, 3, 4, 5, 6, 7, 10], "{report:#}");
     assert_eq!(report["results"], serde_json::json!([]));
-}
-
-#[test]
-fn huge_and_deep_input_is_refused() {
-    let models = [
-        format!("show {}1", "(".repeat(100_000)),
-        format!("show {}1", "1 + ".repeat(10_000)),
-        format!("show {}1", "-".repeat(10_000)),
-        format!("show {}1", "2^".repeat(20_000)),
-        format!("show {}1", "if true then 1 else ".repeat(5_000)),
-        "for i in 1..1 {\n".repeat(1_000),
-        "for i in 1..1e9 { show i }".into(),
-        "for i in 1..1000, j in 1..1000 { show i }".into(),
-        "fn f(x) = f(x * 1 s) + f(x * 1 bit)\nshow f(1)".into(),
-    ];
-    for model in models {
-        assert!(codes(&report(&model), "error").contains(&"limit"), "{}", &model[..25]);
-    }
 }

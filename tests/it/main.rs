@@ -19,9 +19,13 @@ mod holes;
 mod imports;
 mod language;
 mod laws;
+mod limits;
 mod manual;
 mod networks;
+#[path = "../../benches/speed/oversized.rs"]
+mod oversized;
 mod packets;
+mod pasted;
 mod plans;
 mod properties;
 #[path = "../../src/seeded.rs"]

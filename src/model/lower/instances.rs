@@ -151,6 +151,7 @@ impl<'a> Lowering<'a, '_> {
     ) -> Outcome<()> {
         let id = self.checked.names.id(&declaration.name).ok_or(Failed)?;
         let indices = self.indices(&declaration.indices, scope)?;
+        self.spend_on_text(declaration.name.span)?;
         let name = member_name(&declaration.name.text, &indices);
         let key = self.key(id, indices, scope)?;
         if let Some(&earlier) = self.instances.by_key.get(&key) {

@@ -106,6 +106,7 @@ impl<'a> Lowering<'a, '_> {
             }
             _ => (whole, None),
         };
+        self.spend_on_text(whole.span)?;
         Ok(Item {
             value: self.number(reported, scope)?,
             requirement: requirement.transpose()?,

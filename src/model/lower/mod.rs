@@ -24,6 +24,7 @@ use value::{Failed, Outcome, Value};
 
 /// Ends runaway loops and recursion within seconds; real models take a few thousand steps.
 const MAX_STEPS: usize = 10_000_000;
+const BYTES_IN_A_STEP: usize = 16;
 
 /// With errors, the model holds what could be made out, and marks the rest as broken.
 pub fn lower(checked: &Checked, reader: &dyn Reader, diagnostics: &mut Vec<Diagnostic>) -> Model {
@@ -92,6 +93,11 @@ impl Lowering<'_, '_> {
         let message = format!("the model takes more than {MAX_STEPS} steps to unroll");
         let hint = "shorten its loops and lists; `n * source` costs the same for any n";
         Err(self.fail(Diagnostic::new(Code::Limit, span, message).hint(hint)))
+    }
+
+    /// Each turn of a loop keeps its own copy of a name or label.
+    fn spend_on_text(&mut self, span: Span) -> Outcome<()> {
+        self.spend((span.end - span.start) / BYTES_IN_A_STEP, span)
     }
 
     fn term(&mut self, term: Term) -> Num {

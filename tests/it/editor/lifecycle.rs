@@ -30,6 +30,23 @@ fn another_programs_file_gets_one_note() {
 }
 
 #[test]
+fn the_server_lives_on_past_every_limit() {
+    let mut client = Client::start(json!({}));
+    // The limit on a file's size is for files on disk.
+    for (cause, model) in crate::oversized::models().skip(1) {
+        client.open(URI, &model);
+        client.diagnostics_once(URI, |found| says(found, cause));
+        let document =
+            json!({ "textDocument": { "uri": URI }, "position": { "line": 0, "character": 6 } });
+        assert!(client.request("textDocument/hover", document).is_ok());
+        client.notify("textDocument/didClose", json!({ "textDocument": { "uri": URI } }));
+        client.diagnostics_once(URI, <[Value]>::is_empty);
+    }
+    client.open(URI, OFFICE);
+    client.hints_once(URI, |hints| has(hints, "9.277"));
+}
+
+#[test]
 fn settings_choose_the_hints_and_bad_ones_are_reported() {
     let mut client = Client::start(
         json!({ "initializationOptions": { "hints": { "sources": false, "nodes": false } } }),
