@@ -6,10 +6,13 @@ mod architecture;
 #[path = "../../benches/speed/baseline.rs"]
 mod baseline;
 mod bursts;
+mod calibration;
 mod calls;
 #[path = "../../benches/editor/client.rs"]
 mod client;
 mod command;
+#[path = "../../benches/calibration/coverage.rs"]
+mod coverage;
 mod degenerate;
 mod designs;
 mod editor;
