@@ -1,6 +1,7 @@
 //! The docs, the examples and the standard library say what the product does.
 
 use crate::support::*;
+use std::collections::HashMap;
 
 fn blocks<'a>(page: &'a str, language: &str) -> Vec<&'a str> {
     let fenced = page.split("```").skip(1).step_by(2);
@@ -28,10 +29,16 @@ fn every_model_in_the_docs_runs() {
 }
 
 /// A `console` block that runs netdim holds one command, with no quotes in it, and what that prints.
+/// It may name a `net` block of its page whose first line is a comment with a file's name.
 #[test]
 fn every_session_in_the_docs_is_real() {
     let mut sessions = 0;
     for (path, page) in pages() {
+        let saved = blocks(&page, "net").into_iter().filter_map(|model| {
+            let name = model.lines().next()?.strip_prefix("# ")?;
+            name.ends_with(".net").then(|| (name, scratch(name, model)))
+        });
+        let saved: HashMap<_, _> = saved.collect();
         for session in blocks(&page, "console") {
             let (command, printed) = session.split_once('\n').unwrap();
             let arguments = command
@@ -39,7 +46,8 @@ fn every_session_in_the_docs_is_real() {
                 .or(command.strip_prefix("$ cargo run --release -- "));
             let Some(arguments) = arguments else { continue };
             sessions += 1;
-            let output = netdim(&arguments.split(' ').collect::<Vec<_>>(), "");
+            let words = arguments.split(' ').map(|word| saved.get(word).map_or(word, |own| &own.1));
+            let output = netdim(&words.collect::<Vec<_>>(), "");
             assert_eq!(output.err + &output.out, printed, "{path}");
         }
     }
@@ -71,5 +79,24 @@ fn the_standard_library_compiles_and_documents_every_name() {
             };
         }
         assert!(values(&model).iter().all(|&value| value > 0.0), "{path}");
+    }
+}
+
+#[test]
+fn every_link_in_the_docs_leads_somewhere() {
+    for (path, page) in pages() {
+        for link in page.split("](").skip(1).map(|rest| rest.split(')').next().unwrap()) {
+            let (file, heading) = link.split_once('#').unwrap_or((link, ""));
+            let own = std::path::Path::new(&path);
+            let target = if file.is_empty() { own.into() } else { own.with_file_name(file) };
+            assert!(link.contains("://") || target.exists(), "{path}: {link}");
+            let is_it = |line: &str| {
+                line.starts_with('#')
+                    && line.trim_start_matches(['#', ' ']).to_lowercase().replace(' ', "-")
+                        == heading
+            };
+            let has_heading = || std::fs::read_to_string(&target).unwrap().lines().any(is_it);
+            assert!(heading.is_empty() || has_heading(), "{path}: {link}");
+        }
     }
 }
