@@ -18,8 +18,10 @@ fn main() -> ExitCode {
     let wanted = ESTIMATORS.iter().filter(|own| {
         names.is_empty() || names.iter().any(|&name| name == own.models || name == own.method)
     });
-    println!("| Models | Method | Precision | Exact values | Held | Worst model | Worst bias |");
-    println!("|---|---|---|---|---|---|---|");
+    println!(
+        "| Models | Method | Precision | Exact values | No interval | Held | Worst model | Worst bias |"
+    );
+    println!("|---|---|---|---|---|---|---|---|");
     let met: Vec<bool> = wanted.map(|estimator| calibrate(estimator, seeds)).collect();
     if met.contains(&false) { ExitCode::FAILURE } else { ExitCode::SUCCESS }
 }
@@ -27,15 +29,16 @@ fn main() -> ExitCode {
 /// Prints a row, and each model's figures to standard error.
 fn calibrate(estimator: &Estimator, seeds: u64) -> bool {
     let Estimator { models, method, precision, .. } = estimator;
-    let bias = |own: &Coverage| own.sum_of_ratios / own.runs as f64 - 1.0;
+    let bias = |own: &Coverage| own.sum_of_ratios / own.estimates as f64 - 1.0;
     let (mut truths, mut all) = (Vec::new(), Vec::new());
     for (number, case) in (1..).zip(estimator.cases()) {
         let (start, own) = (Instant::now(), estimator.coverage(&case, 1000 * number, seeds));
         eprintln!(
-            "{models} {number} {method}: {:.1e}, held {} and own {} of {seeds}, bias {:+.2}%, {:.1?}",
+            "{models} {number} {method}: {:.1e}, held {} and own {} of {}, bias {:+.2}%, {:.1?}",
             case.truth,
             own.held,
             own.own,
+            own.estimates,
             100.0 * bias(&own),
             start.elapsed()
         );
@@ -43,13 +46,15 @@ fn calibrate(estimator: &Estimator, seeds: u64) -> bool {
         all.push(own);
     }
     truths.sort_by(f64::total_cmp);
-    let held = all.iter().copied().fold(Coverage::default(), Coverage::and).share();
+    let total = all.iter().copied().fold(Coverage::default(), Coverage::and);
+    let (held, without) = (total.share(), total.runs - total.estimates);
+    all.retain(|own| own.estimates > 0);
     let worst = all.iter().map(Coverage::share).fold(1.0, f64::min);
     let most_bias = all.iter().map(bias).max_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap();
-    let is_met = !estimator.is_default || (held >= OVERALL && worst >= EACH);
+    let is_met = !estimator.is_default || (held >= OVERALL && worst >= EACH && without == 0);
     println!(
-        "| {} `{models}` | `{method}` | {}% | {:.0e} to {:.0e} | {:.1}%{} | {:.1}% | {:+.1}% |",
-        all.len(),
+        "| {} `{models}` | `{method}` | {}% | {:.0e} to {:.0e} | {without} | {:.1}%{} | {:.1}% | {:+.1}% |",
+        truths.len(),
         100.0 * precision,
         truths[truths.len() - 1],
         truths[0],

@@ -34,8 +34,8 @@ const JOBS: [Job; 7] = [
         power: 1.0,
         model: |routes| {
             format!(
-                "buffer q {{ capacity: ?, size: 200 kbit }}\ntarget loss(q) <= 1e-6 using chernoff
-             for i in 1..{routes} {{ route r[i] = onoff(64 kbit/s, 1 s + i * 1 ms, 15 s) via q }}"
+                "buffer q {{ capacity: ?, size: {routes} * 200 bit }}\ntarget loss(q) <= 1e-6 using chernoff
+             for i in 1..{routes} {{ route r[i] = onoff(64 kbit/s, 1 s + i * 1 s / {routes}, 15 s) via q }}"
             )
         },
     },
@@ -70,7 +70,7 @@ const JOBS: [Job; 7] = [
     },
     Job {
         what: ("links of calls in a row, for one route", 100),
-        power: 2.0,
+        power: 1.0,
         model: |links| {
             format!(
                 "for i in 0..{links} {{ link l[i] {{ capacity: 30 ch }} }}\nshow blocking(r[1])

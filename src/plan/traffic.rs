@@ -208,7 +208,9 @@ impl<'a> Evaluator<'a> {
                 (Distribution::Shifted { base, .. }, [by, rest @ ..]) => {
                     of(base, rest)?.shifted(whole(by)?)
                 }
-                (Distribution::Geometric { .. }, &[p]) => Count::geometric(p),
+                (Distribution::Geometric { .. }, &[p]) => {
+                    whole(&p.recip().floor()).map(|_| Count::geometric(p))?
+                }
                 (Distribution::Binomial { .. }, &[n, p]) => Count::binomial(n, p),
                 (Distribution::Poisson { .. }, &[mean]) => Count::poisson(mean),
                 _ => return Err("a batch is a whole number of packets".into()),

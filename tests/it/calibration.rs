@@ -14,6 +14,7 @@ fn default_estimators_hold_the_truth() {
         let each = cases.map(|(number, case)| estimator.coverage(&case, 1000 * number, seeds));
         let own = each.fold(Coverage::default(), Coverage::and);
         assert!(own.runs >= 30 && own.share() >= 0.75, "{}: {}", estimator.models, own.share());
+        assert_eq!(own.estimates, own.runs, "{} gave no interval", estimator.models);
         assert!(own.own > own.runs / 2, "{} mostly handed over", estimator.models);
         assert!((own.sum_of_ratios / own.runs as f64 - 1.0).abs() < estimator.precision / 2.0);
         pooled = pooled.and(own);

@@ -331,3 +331,10 @@ fn an_estimator_that_misses_the_states_that_matter_gives_no_interval() {
     );
     assert_eq!(found[0]["kind"], "approximation");
 }
+
+#[test]
+fn a_single_shift_that_misses_a_link_is_no_estimate() {
+    let classes = [(8.0, vec![1.0, 1.0]), (8.0, vec![1.0, 0.0]), (8.0, vec![0.0, 1.0])];
+    let result = by(&network(&[60.0, 60.0], &classes), "blocking(r[0])", "single_shift");
+    assert_eq!(result["kind"], "approximation");
+}

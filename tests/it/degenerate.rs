@@ -111,3 +111,24 @@ fn arithmetic_without_a_result_is_an_error() {
         );
     }
 }
+
+#[test]
+fn an_endless_batch_is_refused_with_its_mean() {
+    let model = buffer("1 bps", "packets(1/s, 1 bit, batch: geometric(1e-30))") + "show loss(q)";
+    let error = &report(&model)["diagnostics"][0];
+    assert!(
+        error["message"].as_str().unwrap().contains("at most 1e6, but this is 1e30"),
+        "{error}"
+    );
+}
+
+#[test]
+fn an_approximate_loss_under_overload_stays_below_that_at_the_peak() {
+    let model = buffer("1 bps", "onoff(1 Gbps, 1 s, 1e6 s)").replace("via", "via a ->")
+        + "buffer a { capacity: 4 bps, size: 1 Gbit }\n";
+    let rare = "link l { capacity: 1 bps }\nroute r = onoff(1 Gbps, fixed(1 s), 1e6 s) via l\n";
+    for (model, node) in [(&model[..], "q"), (rare, "l")] {
+        let loss = value(&by(model, &format!("loss({node})"), "refined"));
+        assert!(loss > 0.5 && loss <= 1.0, "{loss}");
+    }
+}

@@ -27,11 +27,17 @@ fn a_chain_of_files_ends_at_the_limit() {
 }
 
 #[test]
-fn huge_batches_stop_at_the_time_limit() {
-    for more in ["", " + constant(0.1 bps)"] {
+fn huge_batches_and_crowds_stop_at_the_time_limit() {
+    for (size, traffic) in [
+        (1e7, "packets(1e-7/s, 1 bit, batch: 1e6)"),
+        (1e7, "packets(1e-7/s, 1 bit, batch: 1e6) + constant(0.1 bps)"),
+        // The twist makes these batches huge, and the buffer drops nearly all of each.
+        (12.8, "packets(1e-9/s, 0.5 bit, batch: geometric(0.4))"),
+        (0.1, "1e6 * onoff(1 bps, fixed(1 s), 3 s)"),
+    ] {
         let model = format!(
-            "buffer q {{ capacity: 1 bps, size: 1e7 bit }}
-             route r = packets(1e-7/s, 1 bit, batch: 1e6){more} via q\nshow loss(q) using importance"
+            "buffer q {{ capacity: 1 bps, size: {size} bit }}
+             route r = {traffic} via q\nshow loss(q) using importance"
         );
         let output = netdim(&["run", "-", "--format", "json", "--time-limit", "100ms"], model);
         assert_eq!(output.json()["results"][0]["stopped"], "time_limit");

@@ -23,7 +23,8 @@ use std::collections::HashMap;
 use value::{Failed, Outcome, Value};
 
 /// Ends runaway loops and recursion within seconds; real models take a few thousand steps.
-const MAX_STEPS: usize = 10_000_000;
+/// A fuzzer would spend most of its time on its way to the real limit.
+const MAX_STEPS: usize = if cfg!(fuzzing) { 20_000 } else { 10_000_000 };
 const BYTES_IN_A_STEP: usize = 16;
 
 /// With errors, the model holds what could be made out, and marks the rest as broken.

@@ -161,6 +161,7 @@ impl<'a> Paths<'a> {
     /// Whether the net input passes `top` before it falls below `bottom`.
     fn passes(&self, (bottom, top): (f64, f64), walk: &mut Walk) -> Option<bool> {
         for (id, count) in walk.counts.drain(..).enumerate() {
+            walk.run.spend(count as usize)?;
             (0..count as usize).for_each(|_| {
                 walk.clocks.add(self.states[id].periods.draw(true, walk.run.random), id)
             });

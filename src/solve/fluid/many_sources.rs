@@ -142,7 +142,9 @@ impl Tail<'_> {
             pull if pull > 1e-9 => excess / -(-pull).exp_m1(),
             _ => variance / (2.0 * level),
         };
-        diffusive.min(excess + spread / TAU.sqrt()).max(excess) / mean
+        // Even with no buffer, the worst is that all arrives at the peak rate.
+        let most = mean * (1.0 - self.capacity / self.inflow.peak());
+        diffusive.min(excess + spread / TAU.sqrt()).min(most).max(excess) / mean
     }
 
     pub fn large_deviations(&self) -> f64 {

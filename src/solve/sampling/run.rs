@@ -31,7 +31,13 @@ impl<'a> Run<'a> {
     #[inline]
     pub fn tick_with(&mut self, packets: usize) -> Option<()> {
         self.events += 1;
-        self.unchecked += 1 + packets as u64;
+        self.spend(1 + packets)
+    }
+
+    /// For work that is no event, but takes as long as so many.
+    #[inline]
+    pub fn spend(&mut self, steps: usize) -> Option<()> {
+        self.unchecked += steps as u64;
         if self.unchecked < BETWEEN_CHECKS {
             return Some(());
         }

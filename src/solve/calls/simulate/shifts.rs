@@ -6,7 +6,7 @@ use crate::numeric::{Matrix, Vector, log_sum_exp};
 use crate::solve::calls::Problem;
 use crate::solve::calls::dual::Mode;
 use crate::solve::sampling::{Batch, Experiment, Moments, Tally, estimate, pick};
-use crate::solve::{Answer, Failure, Session};
+use crate::solve::{Answer, Failure, Kind, Session};
 use std::sync::Arc;
 
 /// Rejects the states that do not fit (Harvey and Hills 1979).
@@ -45,10 +45,10 @@ impl Experiment for Rejection<'_> {
 pub fn single_shift(problem: &Problem, session: &Session) -> Result<Answer, Failure> {
     let modes = problem.modes();
     let likeliest = modes.first().ok_or(Failure::Inaccurate)?.1.clone();
-    let answer = estimate(&Shifted::new(problem, &[likeliest], vec![1.0]), session)?;
+    let answer = vetted(problem, &Shifted::new(problem, &[likeliest], vec![1.0]), session)?;
     Ok(match modes.len() {
-        1 => answer,
-        _ => answer.noting("a single shift can miss what another link refuses, and its interval then misses the truth; `importance` does not"),
+        2.. if answer.kind == Kind::Estimate => answer.noting("a single shift can miss what another link refuses, and its interval then misses the truth; `importance` does not"),
+        _ => answer,
     })
 }
 

@@ -68,11 +68,11 @@ impl<'a> Twisted<'a> {
         let mut weight = 0.0;
         buffer.empty();
         loop {
-            run.tick_with(buffer.sizes.len())?;
             let (batch, is_marked) =
                 if is_twisted { &self.twisted } else { &self.plain }.class(run.random);
             buffer.sizes.clear();
             let data = batch.draw(&mut buffer.sizes, run.random);
+            run.tick_with(buffer.sizes.len())?;
             log_weight += if is_twisted { log_batch - self.decay * data } else { 0.0 };
             if buffer.receive(*is_marked) && is_twisted {
                 (is_twisted, weight) = (false, (log_weight + self.exponent).exp());
@@ -107,9 +107,9 @@ impl<'a> Twisted<'a> {
         buffer.empty();
         buffer.counts = Counts::default();
         loop {
-            run.tick_with(buffer.sizes.len())?;
             buffer.sizes.clear();
             self.plain.class(run.random).0.draw(&mut buffer.sizes, run.random);
+            run.tick_with(buffer.sizes.len())?;
             buffer.receive(false);
             if buffer.pass(self.plain.gaps.draw(run.random)) {
                 return Some(std::mem::take(&mut buffer.counts).idle);
