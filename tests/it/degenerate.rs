@@ -132,3 +132,19 @@ fn an_approximate_loss_under_overload_stays_below_that_at_the_peak() {
         assert!(loss > 0.5 && loss <= 1.0, "{loss}");
     }
 }
+
+#[test]
+fn small_sources_count_on_a_link_that_large_ones_overload() {
+    let model = "link l { capacity: 56 bps }
+        route r = 60 * onoff(1 bps, 100 s, 3 s) + 20 * onoff(1 Mbps, 1 s, 20 s) via l\n";
+    assert_estimates(&by(model, "overflow(l)", "importance"), exactly(model, "overflow(l)"));
+}
+
+#[test]
+fn slots_a_billionth_of_the_buffer_give_no_false_bound() {
+    let model = buffer("11 bps", "30 * onoff(0.1 bps, 5 s, 1 s, slot: 1 ns)").replace("11", "1.1");
+    let arguments = ["run", "-", "--format", "json", "--time-limit", "300ms"];
+    let output = netdim(&arguments, model + "show loss(q) using importance");
+    // The mean excess alone is lost.
+    assert!(value(&output.json()["results"][0]) >= 0.559, "{}", output.out);
+}

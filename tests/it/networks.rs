@@ -303,3 +303,22 @@ fn buffering_belongs_at_the_first_hop() {
     assert!(value(&found[3]) < 0.05 * value(&found[1]), "{found:#?}");
     assert!(found[4..].iter().all(|target| target["verdict"] == "met"));
 }
+
+/// The first buffer stretches a burst by 2 / 1.8. Its excess over the level then takes 1 / 0.8 + 1
+/// seconds for each bit to build up and to drain.
+#[test]
+fn a_source_that_is_on_once_in_a_billion_counts_after_its_burst_too() {
+    let model = "buffer a { capacity: 1.8 bps }\nbuffer q { capacity: 1 bps, size: 0.9 bit }
+        route r = onoff(2 bps, 1 s, 1e9 s) via a -> q\nshow overflow(q)";
+    let mean_rise: f64 = 0.8 * 2.0 / 1.8;
+    assert_estimates(&results(model)[0], 1e-9 * (-0.9 / mean_rise).exp() * mean_rise * 2.25);
+}
+
+/// The burst that overflows `q` ended long ago, and has waited in `a` since. The truth is the exact
+/// loss of the twin in the calibration's `networks.net`.
+#[test]
+fn a_burst_held_upstream_is_not_forgotten() {
+    let model = "buffer a { capacity: 2 bps }\nbuffer q { capacity: 1.32 bps, size: 48 bit }
+        route r = onoff(5 bps, 1 s, 2000 s) via a -> q\n";
+    assert_estimates(&by(model, "loss(q)", "importance"), 2.555e-13);
+}

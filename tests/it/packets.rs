@@ -319,3 +319,19 @@ fn a_level_of_whole_cells_survives_its_units() {
     assert_close(overflow("1 cell / 155.52 Mbps", "q.capacity * (100 * slot / 3)"), whole, 1e-9);
     assert!(overflow("1 s", "99.999 cells") > 1.01 * whole);
 }
+
+#[test]
+fn slotted_sources_that_are_seldom_on_overflow_at_every_horizon() {
+    for (node, sources) in [
+        ("capacity: 11 bps, size: 91 bit", "30 * onoff(0.5 bps, 5 s, 2000 s, slot: 1 s)"),
+        ("capacity: 5 bps, size: 1.8 bit", "8 * onoff(1 bps, 1.2 s, 9000 s, slot: 1 s)"),
+    ] {
+        let model = format!("buffer q {{ {node} }}\nroute r = {sources} via q\n");
+        for metric in ["overflow(q)", "loss(q)"] {
+            assert_estimates(
+                &by(&model, metric, "importance"),
+                value(&by(&model, metric, "exact")),
+            );
+        }
+    }
+}

@@ -24,6 +24,7 @@ struct Paths<'a> {
     /// with which the content can rise.
     outlook: (Vec<f64>, f64),
     is_twisted: bool,
+    least_burst: f64,
 }
 
 struct Turn<'a> {
@@ -65,8 +66,17 @@ fn simulate(problem: &Problem, is_twisted: bool, session: &Session) -> Result<An
     let price = crate::numeric::smallest(per_bit);
     let most: f64 = walk.classes.iter().map(|class| class.count * class.source.burst()).sum();
     let outlook = (leans, price * if price > 0.0 { walk.service } else { most });
-    let paths =
-        Paths { problem, walk, mixture: mixture(level), denominator, decay, outlook, is_twisted };
+    let least_burst = crate::numeric::smallest(walk.classes.iter().map(|own| own.source.burst()));
+    let paths = Paths {
+        problem,
+        walk,
+        mixture: mixture(level),
+        denominator,
+        decay,
+        outlook,
+        is_twisted,
+        least_burst,
+    };
     match paths.mixture.log_chance < -700.0 {
         true => Ok(Answer::at_most(0.0)),
         false => estimate(&paths, session),
@@ -84,7 +94,8 @@ impl Paths<'_> {
         faded: f64,
         turn: &mut Turn,
     ) -> Option<bool> {
-        let slack = SLACK * (top.abs() + self.walk.service.abs());
+        // Very short slots must not fall within the slack whole.
+        let slack = (SLACK * (top.abs() + self.walk.service.abs())).min(1e-4 * self.least_burst);
         loop {
             let lean = crate::numeric::dot(&self.outlook.0, &turn.path.on) - self.outlook.1;
             let is_spent = self.decay * (top - *height) - lean > faded

@@ -5,13 +5,16 @@
 
 use super::source::Growth;
 use super::{Class, Walk};
-use crate::numeric::log_sum_exp;
+use crate::numeric::{largest, log_sum_exp};
 use crate::solve::fluid::Inflow;
 use crate::solve::sampling::Random;
 use rand::RngExt;
 use rand_distr::{Binomial, Distribution};
 
-const HORIZON_SPACING: f64 = 1.4;
+/// A rare overflow may take a nearly fixed time. One that falls between two horizons gets a weight
+/// too large to be drawn, so the spacing narrows until there are enough of them.
+const HORIZON_SPACINGS: [f64; 4] = [1.4, 1.18, 1.08, 1.04];
+const ENOUGH_HORIZONS: usize = 7;
 /// Horizons whose exponent is this far above the best one's add nothing.
 const NEGLIGIBLE: f64 = 5.0;
 
@@ -67,18 +70,26 @@ impl<'a> Mixture<'a> {
     ) -> Mixture<'a> {
         let slot = walk.classes[0].source.slot;
         let (best, longest) = (inflow.likeliest(capacity, level), inflow.time_scales().1);
-        let horizons = (-8..=8).map(|power| {
-            (best.horizon.max(slot) / slot * HORIZON_SPACING.powi(power)).round().max(1.0)
-        });
-        let mut horizons: Vec<f64> =
-            horizons.filter(|slots| slots * slot <= 20.0 * longest).collect();
-        horizons.dedup();
-        let aims = horizons
-            .into_iter()
-            .filter_map(|slots| Some((slots, inflow.aim(capacity, level, slots * slot, decay)?)));
-        let near = aims
-            .filter(|own| own.1.exponent <= best.exponent + NEGLIGIBLE)
-            .map(|(slots, aim)| (aim.tilt, slots));
+        // An exponent counts parts of a source, and the real chance only whole ones.
+        let rounding = best.tilt * largest(walk.classes.iter().map(|class| class.source.burst()));
+        let near = |spacing: f64| -> Vec<(f64, f64)> {
+            let horizons = (-8..=8).map(|power| {
+                (best.horizon.max(slot) / slot * spacing.powi(power)).round().max(1.0)
+            });
+            let mut horizons: Vec<f64> =
+                horizons.filter(|slots| slots * slot <= 20.0 * longest).collect();
+            horizons.dedup();
+            let aim = |slots: f64| {
+                let aim = inflow.aim(capacity, level, slots * slot, decay)?;
+                (aim.exponent <= best.exponent + NEGLIGIBLE + rounding).then_some((aim.tilt, slots))
+            };
+            horizons.into_iter().filter_map(aim).collect()
+        };
+        let finer = |coarse: Vec<_>, &spacing| match coarse.len() {
+            ENOUGH_HORIZONS.. => coarse,
+            _ => std::cmp::max_by_key(near(spacing), coarse, Vec::len),
+        };
+        let near = HORIZON_SPACINGS.iter().fold(Vec::new(), finer);
         let twists = [(decay, f64::INFINITY)]
             .into_iter()
             .chain(near)

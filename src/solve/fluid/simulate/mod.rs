@@ -54,6 +54,8 @@ pub fn importance(problem: &Problem, session: &Session) -> Result<Answer, Failur
     let queue = followed(problem);
     let favour = match problem.event {
         Event::Overflow(_) => Favour::None,
+        // A state just above the capacity would be drawn seldom, with a weight of the load.
+        Event::Excess if queue.is_overloaded() => Favour::None,
         Event::BusyOverflow(_) => Favour::Rises,
         Event::Loss(_) | Event::Excess => Favour::Traffic,
     };

@@ -8,7 +8,7 @@ mod sources;
 mod splitting;
 
 use super::{Problem, Question};
-use crate::solve::fluid::{self, Event};
+use crate::solve::fluid::{self, Chain, Event};
 use crate::solve::sampling::estimate;
 use crate::solve::{Answer, Failure, Session};
 use forward::Forward;
@@ -16,6 +16,8 @@ use splitting::Splitting;
 
 /// With a smaller exponent than this, one long plain run beats paths that each need a past.
 const COMMON: f64 = 3.0;
+/// Of a source's peak rate.
+const SELDOM: f64 = 1e-5;
 
 pub fn cost(problem: &Problem) -> Result<f64, String> {
     match problem.event() {
@@ -64,9 +66,17 @@ pub fn importance(problem: &Problem, session: &Session) -> Result<Answer, Failur
     } else if exponent < COMMON || (0..=end).any(|node| network.queue_at(node).is_overloaded()) {
         // What gets past an overloaded node is nothing like its sources.
         Err(Failure::Unsuited)
+    } else if end > 0 && network.offered(end).classes.iter().any(|own| is_seldom_on(&own.chain)) {
+        Err(Failure::Unsuited)
     } else {
         past::estimate(problem, &inflow, session)
     }
+}
+
+/// The twist that saturates an earlier node keeps such a source off for ages once it is off. So the
+/// paths on which its burst has just ended would weigh much, and never be drawn.
+fn is_seldom_on(chain: &Chain) -> bool {
+    chain.mean() < SELDOM * chain.peak()
 }
 
 /// For one node.

@@ -27,18 +27,23 @@ struct Watch {
     /// The martingale must fall below this, or the net input by `certain`.
     faded: f64,
     certain: f64,
+    /// The same until the first rise. The last node's event is itself no likelier than the mean
+    /// martingale, which for sources that are seldom on lies far below that of any rise.
+    faded_at_first: f64,
 }
 
 /// How far one path has come.
 #[derive(Default)]
 pub struct Progress {
     ring: usize,
-    /// For each node of the ring that still remembers: its position, and how far it has fallen.
-    falls: Vec<(usize, f64)>,
+    /// For each node of the ring that still remembers: its position, how far it has fallen, and
+    /// whether it has ever risen.
+    falls: Vec<(usize, f64, bool)>,
 }
 
 impl Forgetting {
-    pub fn new(network: &Network, sources: &Sources, level: f64) -> Forgetting {
+    /// The last node reaches `level` with a chance of about exp(`log_chance`).
+    pub fn new(network: &Network, sources: &Sources, level: f64, log_chance: f64) -> Forgetting {
         let mut rings: Vec<Vec<Watch>> = Vec::new();
         // By node: the most that those before it may hold back.
         let mut held_back = vec![0.0; network.nodes.len()];
@@ -54,18 +59,18 @@ impl Forgetting {
                 group.chain.log_outlook(sources.tilt_of(group, decay), f64::INFINITY)
             };
             let queue = network.queue_at(id);
+            let log_mean = |decay: f64| -> f64 {
+                own()
+                    .map(|group| group.count * group.chain.log_average(&outlook(group, decay)))
+                    .sum()
+            };
             let (decay, log_least) = if queue.mix.is_fluid() {
                 let Martingale { decay, log_least, .. } = Martingale::of(&queue.reversed());
                 (decay, log_least)
             } else {
                 // Packets can make a new peak in any state, but seldom in one below the average.
                 let decay = Queue { mix: queue.mix.roughened(), ..queue }.decay();
-                (
-                    decay,
-                    own()
-                        .map(|group| group.count * group.chain.log_average(&outlook(group, decay)))
-                        .sum(),
-                )
+                (decay, log_mean(decay))
             };
             // The net input passes many peaks on its way to a high level, and may seem to fade at each.
             let margin =
@@ -78,14 +83,24 @@ impl Forgetting {
                 log_h.extend(outlook(group, decay));
             }
             rings.resize_with(rings.len().max(onward.len() + 1), Vec::new);
-            let (faded, certain) = (log_least - margin, node.size + held_back[id]);
+            // The martingale bounds the chance of the event as if no node lay before it. Where those
+            // make it rarer, what is given up must be rarer by as much.
+            let (faded, faded_at_first) = match onward.is_empty() && id > 0 {
+                true => {
+                    let log_prefactor = log_chance + decay * level;
+                    let shortfall = (log_prefactor + log_least - log_mean(decay)).min(0.0);
+                    (log_least + shortfall, log_least.min(log_mean(decay)) + shortfall)
+                }
+                false => (log_least, log_least),
+            };
             let watch = Watch {
                 capacity: node.capacity,
                 routes,
                 decay,
                 log_h: (first, log_h),
-                faded,
-                certain,
+                faded: faded - margin,
+                certain: node.size + held_back[id],
+                faded_at_first: faded_at_first - margin,
             };
             rings[onward.len()].extend((node.size > 0.0).then_some(watch));
         }
@@ -106,17 +121,20 @@ impl Forgetting {
         counts: &[f64],
     ) -> bool {
         let ring = &self.rings[progress.ring.saturating_sub(1)];
-        progress.falls.retain_mut(|(position, fall)| {
-            let Watch { capacity, routes, decay, log_h, faded, certain } = &ring[*position];
+        progress.falls.retain_mut(|(position, fall, has_risen)| {
+            let Watch { capacity, routes, decay, log_h, faded, certain, faded_at_first } =
+                &ring[*position];
             *fall = (*fall + capacity * cell
                 - routes.iter().map(|&route| sent[route]).sum::<f64>())
             .max(0.0);
+            *has_risen |= *fall == 0.0;
+            let faded = if *has_risen { faded } else { faded_at_first };
             *fall < *certain && dot(&log_h.1, &counts[log_h.0..]) - decay * *fall > *faded
         });
         while progress.falls.is_empty() && progress.ring < self.rings.len() {
-            progress
-                .falls
-                .extend((0..self.rings[progress.ring].len()).map(|position| (position, 0.0)));
+            progress.falls.extend(
+                (0..self.rings[progress.ring].len()).map(|position| (position, 0.0, false)),
+            );
             progress.ring += 1;
         }
         progress.falls.is_empty()

@@ -70,15 +70,11 @@ pub fn estimate(problem: &Problem, inflow: &Inflow, session: &Session) -> Result
         (None, Event::BusyOverflow(_)) => Some(Splitting::for_starts(&forward, session)?),
         (None, _) => Some(Splitting::plain(&forward)),
     };
+    let twists =
+        Twists::new(&problem.network, &backward, inflow, event.level() - depth / 2.0, session)?;
     let mut paths = Paths {
-        twists: Twists::new(
-            &problem.network,
-            &backward,
-            inflow,
-            event.level() - depth / 2.0,
-            session,
-        )?,
-        forgetting: Forgetting::new(&problem.network, &backward, event.level()),
+        forgetting: Forgetting::new(&problem.network, &backward, event.level(), twists.log_chance),
+        twists,
         floor: is_in_spells.then_some(event.level() - depth),
         forward: &forward,
         backward,
