@@ -318,7 +318,7 @@ fn a_source_that_is_on_once_in_a_billion_counts_after_its_burst_too() {
 /// loss of the twin in the calibration's `networks.net`.
 #[test]
 fn a_burst_held_upstream_is_not_forgotten() {
-    let model = "buffer a { capacity: 2 bps }\nbuffer q { capacity: 1.32 bps, size: 48 bit }
+    let model = "buffer a { capacity: 1.8 bps }\nbuffer q { capacity: 1.32 bps, size: 48 bit }
         route r = onoff(5 bps, 1 s, 2000 s) via a -> q\n";
-    assert_estimates(&by(model, "loss(q)", "importance"), 2.555e-13);
+    assert_estimates(&by(model, "loss(q)", "importance"), 1.0897e-16);
 }

@@ -45,8 +45,8 @@ impl Forgetting {
     /// The last node reaches `level` with a chance of about exp(`log_chance`).
     pub fn new(network: &Network, sources: &Sources, level: f64, log_chance: f64) -> Forgetting {
         let mut rings: Vec<Vec<Watch>> = Vec::new();
-        // By node: the most that those before it may hold back.
-        let mut held_back = vec![0.0; network.nodes.len()];
+        // By node: the size and the decay rate of each before it.
+        let mut upstream = vec![Vec::new(); network.nodes.len()];
         for (id, node) in network.nodes.iter().enumerate() {
             let routes: Vec<usize> = (0..network.routes.len())
                 .filter(|&route| network.routes[route].path.contains(&id))
@@ -75,7 +75,7 @@ impl Forgetting {
             // The net input passes many peaks on its way to a high level, and may seem to fade at each.
             let margin =
                 if onward.is_empty() { MARGINS.0 + (decay * level).ln_1p() } else { MARGINS.1 };
-            onward.iter().for_each(|&later| held_back[later] += node.size.min(MARGINS.0 / decay));
+            onward.iter().for_each(|&later| upstream[later].push((node.size, decay)));
             let first = own().next().map_or(0, |group| group.states.start);
             let mut log_h = Vec::new();
             for group in own() {
@@ -85,22 +85,22 @@ impl Forgetting {
             rings.resize_with(rings.len().max(onward.len() + 1), Vec::new);
             // The martingale bounds the chance of the event as if no node lay before it. Where those
             // make it rarer, what is given up must be rarer by as much.
-            let (faded, faded_at_first) = match onward.is_empty() && id > 0 {
+            let (log_mean_at_end, shortfall) = match onward.is_empty() && id > 0 {
                 true => {
-                    let log_prefactor = log_chance + decay * level;
-                    let shortfall = (log_prefactor + log_least - log_mean(decay)).min(0.0);
-                    (log_least + shortfall, log_least.min(log_mean(decay)) + shortfall)
+                    let log_bound = log_mean(decay) - log_least - decay * level;
+                    (log_mean(decay), (log_chance - log_bound).min(0.0))
                 }
-                false => (log_least, log_least),
+                false => (log_least, 0.0),
             };
+            let held_back = |&(size, decay): &(f64, f64)| size.min((MARGINS.0 - shortfall) / decay);
             let watch = Watch {
                 capacity: node.capacity,
                 routes,
                 decay,
                 log_h: (first, log_h),
-                faded: faded - margin,
-                certain: node.size + held_back[id],
-                faded_at_first: faded_at_first - margin,
+                faded: log_least + shortfall - margin,
+                certain: node.size + upstream[id].iter().map(held_back).sum::<f64>(),
+                faded_at_first: log_least.min(log_mean_at_end) + shortfall - margin,
             };
             rings[onward.len()].extend((node.size > 0.0).then_some(watch));
         }
