@@ -17,6 +17,8 @@ pub struct Row<'a> {
     pub line: u64,
     cells: &'a ByteRecord,
     decimal: char,
+    /// Its value, if the row is just a whole number, as in most long traces.
+    whole: Option<f64>,
 }
 
 /// The first bytes of a stream, and then the whole of it.
@@ -60,22 +62,33 @@ pub fn rows(
     let ahead = u64::from(!sample.contains(&b'\r'));
     let (mut record, mut split) = (ByteRecord::new(), ByteRecord::new());
     while reader.read_byte_record(&mut record).map_err(|error| error.to_string())? {
+        let whole = (record.len() == 1).then(|| whole_number(record.as_slice())).flatten();
         let bytes = record.as_slice().trim_ascii();
         let is_fault = || FAULTS.iter().any(|fault| bytes.starts_with(fault.as_bytes()));
         if bytes.first().is_none_or(|&first| first == b'#' && !is_fault()) {
             continue;
         }
-        let is_spaced = separator == NONE && bytes.iter().any(u8::is_ascii_whitespace);
+        let is_spaced =
+            whole.is_none() && separator == NONE && bytes.iter().any(u8::is_ascii_whitespace);
         if is_spaced {
             split.clear();
             split.extend(bytes.split(u8::is_ascii_whitespace).filter(|cell| !cell.is_empty()));
         }
         let (start, end) = (record.position().map_or(0, csv::Position::line), reader.position());
         let line = (end.line() - ahead).max(start).max(end.record());
-        visit(&Row { line, cells: if is_spaced { &split } else { &record }, decimal })
+        visit(&Row { line, cells: if is_spaced { &split } else { &record }, decimal, whole })
             .map_err(|why| format!("line {line}: {why}"))?;
     }
     Ok(())
+}
+
+/// Up to 15 digits, which a float holds exactly.
+#[inline]
+fn whole_number(digits: &[u8]) -> Option<f64> {
+    let add = |number: i64, digit: &u8| {
+        digit.is_ascii_digit().then(|| 10 * number + i64::from(digit - b'0'))
+    };
+    (1..16).contains(&digits.len()).then(|| digits.iter().try_fold(0, add))?.map(|own| own as f64)
 }
 
 /// The separator and the decimal mark. Titles come first, so the last lines tell.
@@ -107,7 +120,11 @@ fn form(sample: &str) -> (u8, char) {
 
 impl Row<'_> {
     /// Up to its last cell that is not empty.
+    #[inline]
     pub fn width(&self) -> usize {
+        if self.whole.is_some() {
+            return 1;
+        }
         (0..self.cells.len())
             .rfind(|&column| !self.cells[column].trim_ascii().is_empty())
             .map_or(0, |last| last + 1)
@@ -135,13 +152,14 @@ impl Row<'_> {
     /// A finite number that is not negative.
     #[inline]
     pub fn number(&self, column: usize) -> Result<f64, String> {
+        let whole = self.whole.filter(|_| column == 0);
+        whole
+            .or_else(|| whole_number(self.cells.get(column)?))
+            .map_or_else(|| self.real(column), Ok)
+    }
+
+    fn real(&self, column: usize) -> Result<f64, String> {
         match self.cells.get(column) {
-            Some(digits)
-                if (1..16).contains(&digits.len()) && digits.iter().all(u8::is_ascii_digit) =>
-            {
-                Ok(digits.iter().fold(0u64, |number, digit| 10 * number + u64::from(digit - b'0'))
-                    as f64)
-            }
             Some(bytes) if self.decimal == '.' => {
                 let number = std::str::from_utf8(bytes).ok().and_then(|text| text.parse().ok());
                 number

@@ -29,7 +29,7 @@ pub fn upper_bound(problem: &Problem) -> f64 {
     let queue = &problem.queue;
     let bound = evident(problem).unwrap_or_else(|| match problem.event {
         Event::Excess => queue.instant_tilt().1.exp(),
-        Event::Overflow(level) => Martingale::of(&queue.reversed()).log_overflow(level).exp(),
+        Event::Overflow(level) => Martingale::backwards(queue).log_overflow(level).exp(),
         Event::Loss(size) if queue.mean_drift() > 0.0 => {
             (queue.mean_drift() + spill_rate(&queue.mirrored(), size)) / queue.mix.mean()
         }
@@ -46,7 +46,7 @@ fn spill_rate(queue: &Queue, size: f64) -> f64 {
     }
     let (tilt, log_excess) = queue.instant_tilt();
     let without_buffer = (log_excess - 1.0).exp() / tilt;
-    let martingale = Martingale::of(&queue.reversed());
+    let martingale = Martingale::backwards(queue);
     let (mut drift, mut variance) = (-queue.room(), 0.0);
     for (class, log_h) in queue.mix.classes.iter().zip(&martingale.log_h) {
         let (rates, weights) = (&class.chain.rates, class.chain.tilted(log_h));
@@ -80,6 +80,14 @@ impl Martingale {
         let log_mean =
             classes.iter().zip(&log_h).map(|(c, logs)| c.count * c.chain.log_average(logs)).sum();
         Martingale { decay, log_least: least_while_filling(queue, &log_h), log_h, log_mean }
+    }
+
+    /// Of the time-reversed sources. Those of two states are their own reversal, and need no copy.
+    pub fn backwards(queue: &Queue) -> Martingale {
+        match queue.mix.classes.iter().all(|class| class.chain.states() == 2) {
+            true => Martingale::of(queue),
+            false => Martingale::of(&queue.reversed()),
+        }
     }
 
     fn log_overflow(&self, level: f64) -> f64 {
