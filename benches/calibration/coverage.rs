@@ -67,8 +67,9 @@ pub struct Coverage {
 }
 
 impl Coverage {
+    /// A run with no interval counts as a miss.
     pub fn share(&self) -> f64 {
-        self.held as f64 / self.estimates as f64
+        self.held as f64 / self.runs as f64
     }
 
     pub fn and(self, other: Coverage) -> Coverage {

@@ -47,11 +47,16 @@ fn calibrate(estimator: &Estimator, seeds: u64) -> bool {
     }
     truths.sort_by(f64::total_cmp);
     let total = all.iter().copied().fold(Coverage::default(), Coverage::and);
-    let (held, without) = (total.share(), total.runs - total.estimates);
-    all.retain(|own| own.estimates > 0);
-    let worst = all.iter().map(Coverage::share).fold(1.0, f64::min);
+    // An estimator that was asked for is judged only on the intervals that it gives.
+    let share = |own: &Coverage| match estimator.is_default {
+        true => own.share(),
+        false => own.held as f64 / own.estimates as f64,
+    };
+    let (held, without) = (share(&total), total.runs - total.estimates);
+    all.retain(|own| estimator.is_default || own.estimates > 0);
+    let worst = all.iter().map(share).fold(1.0, f64::min);
     let most_bias = all.iter().map(bias).max_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap();
-    let is_met = !estimator.is_default || (held >= OVERALL && worst >= EACH && without == 0);
+    let is_met = !estimator.is_default || (held >= OVERALL && worst >= EACH);
     println!(
         "| {} `{models}` | `{method}` | {}% | {:.0e} to {:.0e} | {without} | {:.1}%{} | {:.1}% | {:+.1}% |",
         truths.len(),
