@@ -6,8 +6,7 @@ use crate::numeric::dot;
 use crate::solve::clocks::Clocks;
 use crate::solve::network::Network;
 use crate::solve::network::simulate::sources::{Crowd, Sources};
-use crate::solve::sampling::Run;
-use crate::solve::sampling::pick;
+use crate::solve::sampling::{Run, pick};
 use std::ops::Range;
 
 /// A path of more jumps than this would take gigabytes, and its run days.
@@ -167,7 +166,7 @@ impl History {
             self.sizes.len(),
         );
         let data = sampler.draw(&mut self.sizes, run.random);
-        run.tick_with(self.sizes.len() - first)?;
+        run.spend(self.sizes.len() - first)?;
         self.batches.push(Batch { age, feed, sizes: first..self.sizes.len(), data, renewal });
         Some((feed, data))
     }
