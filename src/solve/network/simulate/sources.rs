@@ -241,7 +241,7 @@ impl Crowd {
     /// Moves one source. Both leaves are as deep, so their ways to the root are mended together.
     #[inline]
     fn shift(&mut self, from: usize, to: usize, law: &Law) {
-        let (tree, leaves) = (&mut self.tree[..], self.counts.len().next_power_of_two());
+        let (leaves, tree) = (self.tree.len() / 2, &mut self.tree[..]);
         let mut ways = [(from, -1.0), (to, 1.0)].map(|(state, change)| {
             self.counts[state] += change;
             tree[leaves + state] = self.counts[state] * law.leaving[state];

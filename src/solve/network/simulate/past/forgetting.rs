@@ -65,7 +65,7 @@ impl Forgetting {
                     .sum()
             };
             let (decay, log_least) = if queue.mix.is_fluid() {
-                let Martingale { decay, log_least, .. } = Martingale::of(&queue.reversed());
+                let Martingale { decay, log_least, .. } = Martingale::backwards(&queue);
                 (decay, log_least)
             } else {
                 // Packets can make a new peak in any state, but seldom in one below the average.
@@ -87,8 +87,9 @@ impl Forgetting {
             // make it rarer, what is given up must be rarer by as much.
             let (log_mean_at_end, shortfall) = match onward.is_empty() && id > 0 {
                 true => {
-                    let log_bound = log_mean(decay) - log_least - decay * level;
-                    (log_mean(decay), (log_chance - log_bound).min(0.0))
+                    let log_mean = log_mean(decay);
+                    let log_bound = log_mean - log_least - decay * level;
+                    (log_mean, (log_chance - log_bound).min(0.0))
                 }
                 false => (log_least, 0.0),
             };
