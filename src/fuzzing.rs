@@ -1,12 +1,11 @@
 //! What the fuzzers in `fuzz/` drive. Each panics if a reader breaks its promise.
 
-use crate::check::load::Reader;
-use crate::diagnostic::Diagnostic;
-use crate::input::trace::{self, Column, Layout};
-use crate::numeric::series::Series;
+use crate::api::files;
+use crate::base::{Diagnostic, File};
+use crate::data::{import, trace};
+use crate::lang::check::{Column, Layout, Measure, Reader, Reading};
 use crate::report::Report;
-use crate::text::File;
-use crate::{files, plan, syntax};
+use crate::{lang, model, run, store};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -18,8 +17,13 @@ impl Reader for NoFiles {
         Err("there are no files".into())
     }
 
-    fn trace(&self, _: &Path, _: &Layout) -> Result<Arc<Series>, String> {
-        Ok(Arc::new(Series::from(vec![3.0, 0.0, 1.0, 4.0])))
+    fn traces(&self, _: &Path, layouts: &[Layout]) -> Vec<Reading> {
+        let table = b"time,bytes\n2024-01-01 00:00,3\n2024-01-01 00:30,0\n2024-01-01 01:00,4\n";
+        let layouts = vec![Layout::default(); layouts.len()];
+        trace::read(&|| Ok(Box::new(&table[..])), &layouts)
+            .into_iter()
+            .map(|read| read.map(Arc::new))
+            .collect()
     }
 
     fn identity(&self, path: &Path) -> PathBuf {
@@ -27,30 +31,32 @@ impl Reader for NoFiles {
     }
 }
 
-fn compile(text: &str) -> (plan::Plan, Vec<Diagnostic>) {
-    plan::compile(File::new("model.net", text), &NoFiles, &[])
+fn compile(text: &str) -> (model::Plan, Vec<Diagnostic>) {
+    lang::compile(File::new("model.net", text), &NoFiles, &[])
 }
 
 /// Errors can be printed, formatting settles, and a plan opens again.
 pub fn model(bytes: &[u8]) {
     let Ok(saved) = files::read_from(bytes) else { return };
-    if let Ok(formatted) = syntax::format(&saved.text) {
-        assert_eq!(syntax::format(&formatted).as_ref(), Ok(&formatted));
+    if let Ok(formatted) = lang::format(&saved.text) {
+        assert_eq!(lang::format(&formatted).as_ref(), Ok(&formatted));
     }
     let (plan, mut diagnostics) = compile(&saved.text);
-    plan::Runner::new(&plan.model, &mut diagnostics);
+    run::Runner::new(&plan.model, &mut diagnostics);
     let report = Report::of(plan.files.clone(), Vec::new(), diagnostics);
     std::hint::black_box((report.to_text(), report.to_json()));
     if !report.has_errors() {
-        let stored = plan::save(&plan);
-        assert_eq!(plan::open(&File::new("plan.json", stored)).err(), None);
+        let stored = store::save(&plan);
+        assert_eq!(store::open(&File::new("plan.json", stored)).err(), None);
     }
 }
 
 /// Whatever is imported is a model without errors.
 pub fn topology(bytes: &[u8]) {
     let Ok(saved) = files::read_from(bytes) else { return };
-    let Ok(model) = crate::import::import("topology", &saved.text) else { return };
+    let Ok(topology) = import::read(&saved.text, None, None) else { return };
+    std::hint::black_box(topology.to_json());
+    let Ok(model) = topology.to_model("topology") else { return };
     let error = compile(&model).1.into_iter().find(Diagnostic::is_error);
     assert_eq!(error, None, "{model}");
 }
@@ -61,12 +67,20 @@ pub fn trace(bytes: &[u8]) {
     let columns = [None, Some(Column::Number(2)), Some(Column::Heading("bytes".into()))];
     let layout = Layout {
         // Long, so that no time asks for hundreds of megabytes of intervals.
-        interval: 1e6,
-        unit: Some(8.0),
-        column: columns[usize::from(choice % 3)].clone(),
-        time: (choice & 4 == 4).then_some((Column::Number(1), 1.0)),
+        interval: (choice & 8 == 8).then_some(1e6),
+        unit: (choice & 16 == 16).then_some(Measure { bits: 8.0, is_rate: choice & 32 == 32 }),
+        column: columns[usize::from(choice % 4) % 3].clone(),
+        time: (choice & 4 == 4).then_some(Column::Number(1)),
+        counter: (choice & 64 == 64).then_some(true),
+        series: (choice & 128 == 128).then(|| "eth0".into()),
+        ..Layout::default()
     };
-    if let Ok(volumes) = trace::read(bytes, &layout) {
-        assert!(volumes.iter().all(|volume| volume.is_finite() && *volume >= 0.0));
+    for recording in trace::read(&|| Ok(Box::new(bytes)), &[layout]).into_iter().flatten() {
+        let volumes = &recording.volumes.values;
+        assert!(
+            !volumes.is_empty()
+                && volumes.iter().all(|volume| volume.is_finite() && *volume >= 0.0)
+        );
+        assert!(recording.timeline.is_none_or(|timeline| timeline.length() == volumes.len()));
     }
 }

@@ -12,32 +12,27 @@
 //! println!("{}", report.to_text());
 //! ```
 
-mod check;
+mod analysis;
+mod api;
+mod base;
 mod cli;
-mod diagnostic;
-mod files;
-mod fit;
+mod data;
+mod dimension;
+mod eval;
 #[cfg(fuzzing)]
 pub mod fuzzing;
-mod import;
-mod input;
-mod job;
+mod lang;
 mod lsp;
 mod model;
 mod numeric;
-mod plan;
-mod quantity;
+mod problem;
 mod report;
-#[cfg(test)]
-mod seeded;
-mod shards;
+mod run;
 mod solve;
-mod sweep;
-mod syntax;
-mod text;
-mod units;
+mod store;
+mod traffic;
 
+pub use api::{Options, run};
 #[doc(hidden)]
 pub use cli::main;
-pub use job::{Options, run};
 pub use report::Report;

@@ -1,4 +1,4 @@
-//! How often an estimator's 95% interval holds the exact value.
+//! How often an estimator's 95% interval holds the truth.
 
 use serde_json::Value;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -24,6 +24,9 @@ const fn asked(models: &'static str, method: &'static str, precision: f64) -> Es
     Estimator { models, method, precision, is_default: false }
 }
 
+/// It stands for whatever netdim does when no method is asked for.
+pub const UNASKED: &str = "any";
+
 /// The slow ones get a coarser precision, which stops them on fewer samples and so is no easier.
 pub const ESTIMATORS: &[Estimator] = &[
     default("fluid", "importance", 0.05),
@@ -38,6 +41,17 @@ pub const ESTIMATORS: &[Estimator] = &[
     default("networks", "importance", 0.1),
     default("splitting", "splitting", 0.2),
     default("common", "direct", 0.1),
+    default("rare", "importance", 0.1),
+    default("rare_splitting", "splitting", 0.2),
+    default("rare_direct", "direct", 0.2),
+    default("averages", "importance", 0.1),
+    default("common_averages", "direct", 0.1),
+    default("paths", UNASKED, 0.15),
+    default("rare_paths", UNASKED, 0.2),
+    default("classes", "importance", 0.1),
+    default("class_packets", "splitting", 0.2),
+    default("class_paths", UNASKED, 0.15),
+    default("users", "importance", 0.1),
     asked("calls", "composite", 0.1),
     asked("calls", "single_shift", 0.1),
     asked("common_calls", "direct", 0.1),
@@ -52,6 +66,8 @@ pub struct Case {
     declarations: String,
     question: String,
     pub truth: f64,
+    /// The relative half-width of the truth's own interval, if a simulation gave it.
+    doubt: f64,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -84,27 +100,45 @@ impl Coverage {
 }
 
 impl Estimator {
-    /// Blank lines part the models, and the first part is common to all. A model's first `show` has
-    /// an exact value, and its last is estimated; they differ where a twin model gives the truth.
-    pub fn cases(&self) -> impl Iterator<Item = Case> {
+    /// Blank lines part the models, and the first part is common to all. Gives that, and each model.
+    pub fn models(&self) -> (String, Vec<String>) {
         let path = format!("benches/calibration/models/{}.net", self.models);
         let text = std::fs::read_to_string(path).unwrap().replace('\r', "");
-        let mut parts = text.split("\n\n").map(String::from).collect::<Vec<_>>().into_iter();
-        let common = parts.next().unwrap();
-        parts.map(move |part| {
+        let mut parts = text.split("\n\n").map(String::from);
+        (parts.next().unwrap(), parts.collect())
+    }
+
+    /// A model's last `show` is estimated. Its truth follows it after `#=`, or else is the exact value of
+    /// the first `show`, which may be about a twin.
+    pub fn cases(&self) -> impl Iterator<Item = Case> {
+        let (common, parts) = self.models();
+        parts.into_iter().map(move |part| {
             let (shows, rest): (Vec<&str>, Vec<&str>) =
                 part.lines().partition(|line| line.starts_with("show"));
-            let declarations = format!("{common}\n{}\n", rest.join("\n"));
+            let (declarations, last) =
+                (format!("{common}\n{}\n", rest.join("\n")), shows[shows.len() - 1]);
+            if let Some((question, truth)) = last.split_once("#=") {
+                let (truth, percent) = truth.split_once('±').unwrap_or((truth, "0"));
+                let [truth, percent]: [f64; 2] =
+                    [truth, percent].map(|text| text.trim_matches([' ', '%']).parse().unwrap());
+                return Case {
+                    declarations,
+                    question: question.into(),
+                    truth,
+                    doubt: percent / 100.0,
+                };
+            }
             let exact = self.result(&format!("{declarations}{} using exact", shows[0]), 1);
             assert_eq!(exact["kind"], "exact", "{part}");
-            let (question, truth) = (shows[shows.len() - 1].into(), number(&exact["value"]));
-            Case { declarations, question, truth }
+            Case { declarations, question: last.into(), truth: number(&exact["value"]), doubt: 0.0 }
         })
     }
 
     /// Each case has seeds of its own, from `first_seed` on, so that the cases are independent.
     pub fn coverage(&self, case: &Case, first_seed: u64, seeds: u64) -> Coverage {
-        let model = format!("{}{} using {}", case.declarations, case.question, self.method);
+        let using =
+            if self.method == UNASKED { String::new() } else { format!(" using {}", self.method) };
+        let model = format!("{}{}{using}", case.declarations, case.question);
         let next = AtomicU64::new(0);
         let turns = || std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
         let work = || {
@@ -123,14 +157,19 @@ impl Estimator {
     fn judge(&self, result: &Value, case: &Case) -> Coverage {
         let (interval, is_estimate) = (&result["interval"], result["kind"] == "estimate");
         // The exact solvers have rounding errors of their own.
-        let holds = is_estimate
-            && number(&interval[0]) <= case.truth * (1.0 + 1e-9)
-            && number(&interval[1]) >= case.truth * (1.0 - 1e-9);
+        let doubt = case.doubt.max(1e-9) * case.truth;
+        // The errors of two independent simulations add up in quadrature.
+        let holds = is_estimate && {
+            let value = number(&result["value"]);
+            let end = number(&interval[usize::from(case.truth > value)]);
+            (case.truth - value).abs() <= (end - value).hypot(doubt)
+        };
         Coverage {
             runs: 1,
             estimates: is_estimate.into(),
             held: holds.into(),
-            own: (is_estimate && result["method"] == self.method).into(),
+            own: (is_estimate && (self.method == UNASKED || result["method"] == self.method))
+                .into(),
             sum_of_ratios: if is_estimate { number(&result["value"]) / case.truth } else { 0.0 },
         }
     }

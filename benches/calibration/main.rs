@@ -19,7 +19,7 @@ fn main() -> ExitCode {
         names.is_empty() || names.iter().any(|&name| name == own.models || name == own.method)
     });
     println!(
-        "| Models | Method | Precision | Exact values | No interval | Held | Worst model | Worst bias |"
+        "| Models | Method | Precision | True values | No interval | Held | Worst model | Worst bias |"
     );
     println!("|---|---|---|---|---|---|---|---|");
     let met: Vec<bool> = wanted.map(|estimator| calibrate(estimator, seeds)).collect();

@@ -3,6 +3,7 @@
 use serde_json::{Value, json};
 use std::collections::HashMap;
 use std::io::{BufRead, BufReader, Read, Write};
+use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
@@ -22,11 +23,11 @@ pub struct Client {
 }
 
 impl Client {
-    /// `parameters` are added to those of `initialize`.
-    pub fn start(parameters: Value) -> Client {
+    /// With a server that is yet to be initialized, and that runs in `folder`.
+    pub fn spawn(folder: &Path) -> Client {
         let cache = tempfile::tempdir().unwrap();
         let mut command = Command::new(env!("CARGO_BIN_EXE_netdim"));
-        command.arg("lsp").env("XDG_CACHE_HOME", cache.path());
+        command.arg("lsp").current_dir(folder).env("XDG_CACHE_HOME", cache.path());
         let mut server = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
         let mut output = BufReader::new(server.stdout.take().unwrap());
         let (sender, messages) = channel();
@@ -34,29 +35,45 @@ impl Client {
             while read(&mut output).is_some_and(|message| sender.send(message).is_ok()) {}
         });
         let (versions, diagnostics) = Default::default();
-        let mut client = Client {
-            server,
-            messages,
-            next_id: 0,
-            refreshes: 0,
-            versions,
-            diagnostics,
-            _cache: cache,
-        };
+        Client { server, messages, next_id: 0, refreshes: 0, versions, diagnostics, _cache: cache }
+    }
+
+    pub fn start(parameters: Value) -> Client {
+        Client::spawn(Path::new(".")).initialized(parameters)
+    }
+
+    /// `parameters` replace those of a capable editor.
+    pub fn initialized(mut self, parameters: Value) -> Client {
+        let (markdown, refreshes) = (json!(["markdown"]), json!({ "refreshSupport": true }));
         let mut all = json!({ "capabilities": {
-            "workspace": { "inlayHint": { "refreshSupport": true } },
+            "workspace": { "inlayHint": refreshes, "codeLens": refreshes, "semanticTokens": refreshes },
             "window": { "workDoneProgress": true },
-            "textDocument": { "completion": { "completionItem": { "snippetSupport": true } } },
+            "textDocument": {
+                "codeAction": { "codeActionLiteralSupport": { "codeActionKind": { "valueSet": [] } } },
+                "completion": {
+                    "completionItem": { "snippetSupport": true, "documentationFormat": markdown },
+                },
+                "documentSymbol": { "hierarchicalDocumentSymbolSupport": true },
+                "hover": { "contentFormat": markdown },
+                "publishDiagnostics": { "relatedInformation": true, "tagSupport": { "valueSet": [1] } },
+                "signatureHelp": { "signatureInformation": {
+                    "documentationFormat": markdown,
+                    "parameterInformation": { "labelOffsetSupport": true },
+                }},
+            },
         }});
         all.as_object_mut().unwrap().extend(parameters.as_object().unwrap().clone());
-        client.request("initialize", all).unwrap();
-        client.notify("initialized", json!({}));
-        client
+        self.request("initialize", all).unwrap();
+        self.notify("initialized", json!({}));
+        self
     }
 
     fn send(&mut self, mut message: Value) {
         message["jsonrpc"] = "2.0".into();
-        let body = message.to_string();
+        self.send_text(&message.to_string());
+    }
+
+    pub fn send_text(&mut self, body: &str) {
         let framed = format!("Content-Length: {}\r\n\r\n{body}", body.len());
         self.server.stdin.as_mut().unwrap().write_all(framed.as_bytes()).unwrap();
     }

@@ -5,6 +5,7 @@
 mod admission;
 mod baseline;
 mod calls;
+mod classes;
 mod data;
 mod fluid;
 mod limits;
@@ -17,11 +18,12 @@ mod scaling;
 use std::process::ExitCode;
 
 type Family = (&'static str, fn() -> Vec<bool>);
-const FAMILIES: [Family; 8] = [
+const FAMILIES: [Family; 9] = [
     ("fluid", fluid::all),
     ("calls", calls::all),
     ("networks", networks::all),
     ("packets", packets::all),
+    ("classes", classes::all),
     ("admission", admission::all),
     ("data", data::all),
     ("limits", limits::all),

@@ -24,17 +24,18 @@ pub fn netdim(model: &str, precision: f64, threads: usize, seed: u64) -> (f64, V
     (seconds, serde_json::from_str::<Value>(&json).unwrap()["results"].as_array().unwrap().clone())
 }
 
-/// The last two numbers that a script prints. Without them, the row says so.
-pub fn peer(measure: &str, script: &str) -> Option<[f64; 2]> {
+/// The last numbers that a script prints, which any arguments follow. Without them, the row says so.
+pub fn peer<const COUNT: usize>(measure: &str, script: &str) -> Option<[f64; COUNT]> {
     let python = std::env::var("PYTHON").unwrap_or("python3".into());
     // `-I` keeps the script's own folder off the import path.
-    let output = Command::new(python).args(["-I", &format!("benches/speed/{script}")]).output();
+    let output =
+        Command::new(python).arg("-I").args(format!("benches/speed/{script}").split(' ')).output();
     let printed = output
         .map(|output| String::from_utf8_lossy(&output.stdout).into_owned())
         .unwrap_or_default();
     let numbers: Vec<f64> =
         printed.split_whitespace().filter_map(|word| word.parse().ok()).collect();
-    if numbers.len() < 2 {
+    if numbers.len() < COUNT {
         println!("| {measure} | | the peer is not installed; `benches/run` installs it | | |");
     }
     numbers.last_chunk().copied()

@@ -1,4 +1,4 @@
-//! Tandems of fluid buffers.
+//! Tandems and trees of fluid buffers.
 
 use crate::measure::*;
 
@@ -11,7 +11,13 @@ fn tandem(size: f64, method: &str) -> String {
 pub fn all() -> Vec<bool> {
     let models =
         [tandem(50.0, "importance"), tandem(200.0, "importance"), tandem(50.0, "splitting")];
-    vec![beside_direct(), growth(), memory("Peak memory for the tandem", &models, 200.0)]
+    vec![
+        beside_direct(),
+        growth(),
+        memory("Peak memory for the tandem", &models, 200.0),
+        more_homes(),
+        rarer_loss(),
+    ]
 }
 
 fn beside_direct() -> bool {
@@ -29,4 +35,29 @@ fn growth() -> bool {
     });
     let beside = format!("8 times the {} at its own size", ms(small));
     row("The same to ±5% with 8 times the buffer", ms(large), beside, 8.0 * small / large, 1.0)
+}
+
+/// The time to find the capacity of a link that so many fibre trees of 1,800 homes share.
+fn access_tree(trees: usize, loss: f64) -> f64 {
+    let model = format!(
+        "buffer q {{ capacity: ?, size: {trees} * 6.25 MB }}
+        for i in 1..{trees} {{
+          buffer olt[i] {{ capacity: 11 Gbit/s, size: 10 MB }}
+          route homes[i] = 1800 * onoff(100 Mbit/s, 2 s, 60 s) via olt[i] -> q
+        }}
+        target loss(q) <= {loss:e}"
+    );
+    median((1..=ROUNDS).map(|seed| netdim(&model, 0.1, 2, seed).0))
+}
+
+fn more_homes() -> bool {
+    let (few, many) = (access_tree(8, 1e-6), access_tree(80, 1e-6));
+    let beside = format!("10 times the {} for 14,400", ms(few));
+    row("The capacity above 144,000 homes", ms(many), beside, 10.0 * few / many, 1.0)
+}
+
+fn rarer_loss() -> bool {
+    let (common, rare) = (access_tree(8, 1e-6), access_tree(8, 1e-12));
+    let beside = format!("3 times the {} for 1e-6", ms(common));
+    row("That above 14,400 for a loss of 1e-12", ms(rare), beside, 3.0 * common / rare, 1.0)
 }

@@ -59,7 +59,7 @@ const JOBS: [Job; 7] = [
         },
     },
     Job {
-        what: ("links with a `?`, as imported", 88),
+        what: ("links with a `?`, on fixed paths", 88),
         power: 1.0,
         model: |links| {
             format!(

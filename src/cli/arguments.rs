@@ -1,10 +1,10 @@
 //! The command line's grammar.
 
-use crate::input::trace::Column;
-use crate::job::Options;
-use crate::shards::Shard;
-use crate::sweep::{self, Varied};
-use crate::units::{Dimension, Unit};
+use crate::analysis::{Varied, sweep};
+use crate::api::{Disk, Options};
+use crate::base::{Dimension, Unit, list_of, quoted};
+use crate::lang::check::{Column, DateOrder, Gaps, Mark, Measure};
+use crate::store::Shard;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
@@ -39,7 +39,7 @@ pub enum Command {
         #[command(flatten)]
         run: Run,
         /// A `let` or a field and its values: size=10kB..1MB, n=10..90:9, x=1..100:log or n=10,20,50
-        #[arg(long, required = true, value_parser = sweep::parse, value_name = "NAME=VALUES")]
+        #[arg(long, required = true, value_parser = |text: &str| sweep::parse(text, &Disk), value_name = "NAME=VALUES")]
         vary: Vec<Varied>,
         #[command(flatten)]
         table: Table,
@@ -69,12 +69,8 @@ pub enum Command {
     },
     /// Print a source that matches a trace, and how well it does
     Fit(Fit),
-    /// Print a model of a topology in SNDlib, GraphML, GML or CSV
-    Import {
-        file: PathBuf,
-        #[command(flatten)]
-        destination: Destination,
-    },
+    /// Print a model of a topology in SNDlib, GraphML, GML, JSON, Repetita, pyNTM or CSV
+    Import(Import),
     /// Report errors, warnings and quick verdicts, without simulating
     #[command(after_help = EXIT_STATUS)]
     Check {
@@ -162,30 +158,61 @@ pub struct Sharding {
 pub struct Table {
     #[command(flatten)]
     pub style: Output,
-    /// Also draw a sweep, in this SVG file
+    /// Also draw a sweep, in this .svg or .png file
     #[arg(long, value_name = "FILE", num_args = 0..=1, default_missing_value = "sweep.svg")]
     pub plot: Option<PathBuf>,
 }
 
 #[derive(Args)]
-pub struct Fit {
-    /// A table or a capture
+pub struct Import {
     pub file: PathBuf,
-    /// The time of one row, or over which packets are added up
-    #[arg(long, default_value = "1s", value_parser = seconds, value_name = "TIME")]
-    pub interval: f64,
-    /// The data in one unit of the table
-    #[arg(long, default_value = "1B", value_parser = bits, value_name = "DATA")]
-    pub unit: f64,
-    /// The column of volumes or sizes, by heading or by number
+    /// A model, or what was read as JSON
+    #[arg(long, value_parser = ["text", "json"], default_value = "text")]
+    pub format: String,
+    /// The rate in a number that has no unit [default: 1Mbit/s]
+    #[arg(long, value_parser = rate, value_name = "RATE")]
+    pub unit: Option<f64>,
+    /// A table's decimal mark: . or ,
+    #[arg(long, value_parser = mark, value_name = "MARK")]
+    pub decimal: Option<Mark>,
+    #[command(flatten)]
+    pub destination: Destination,
+}
+
+#[derive(Args)]
+pub struct Fit {
+    /// A table, JSON or a capture
+    pub file: PathBuf,
+    /// The time of one row, or over which packets are added up [default: what the times give, or 1s]
+    #[arg(long, value_parser = seconds, value_name = "TIME")]
+    pub interval: Option<f64>,
+    /// The data or rate in one unit of the table [default: what the table names, or 1B]
+    #[arg(long, value_parser = measure, value_name = "UNIT")]
+    pub unit: Option<Measure>,
+    /// The column of values, by heading or by number
     #[arg(long, value_parser = column)]
     pub column: Option<Column>,
-    /// For a table of packets, the column of their times
+    /// The column of times
     #[arg(long, value_parser = column, value_name = "COLUMN")]
     pub time: Option<Column>,
     /// The time in one unit of that column
-    #[arg(long, default_value = "1s", value_parser = seconds, value_name = "TIME")]
-    pub time_unit: f64,
+    #[arg(long, value_parser = seconds, value_name = "TIME")]
+    pub time_unit: Option<f64>,
+    /// Whether the column is a running total
+    #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL")]
+    pub counter: Option<bool>,
+    /// One series of several, by its name or label
+    #[arg(long, value_name = "NAME")]
+    pub series: Option<String>,
+    /// What a missing sample counts as: skip, zero or hold
+    #[arg(long, value_parser = gaps)]
+    pub gaps: Option<Gaps>,
+    /// The decimal mark: . or ,
+    #[arg(long, value_parser = mark, value_name = "MARK")]
+    pub decimal: Option<Mark>,
+    /// How to read 03/04/2024: day_first or month_first
+    #[arg(long, value_parser = date_order, value_name = "ORDER")]
+    pub dates: Option<DateOrder>,
     /// The kind of source [default: the one whose losses match best]
     #[arg(long, value_parser = ["onoff", "markov", "fbm"])]
     pub kind: Option<String>,
@@ -235,9 +262,22 @@ pub struct Sampling {
 
 #[derive(Args)]
 pub struct Overrides {
-    /// Replace the value of a `let` or a field, as in --set 'size=2 MB'; may be repeated
+    /// Replace the value of a `let` or a field, as in --set 'up[1].size=2 MB'; may be repeated
     #[arg(long, value_parser = assignment, value_name = "NAME=VALUE")]
-    pub set: Vec<(String, String)>,
+    set: Vec<(String, String)>,
+    /// Run with these links, buffers or sites down
+    #[arg(long, value_name = "NAME,NAME")]
+    fail: Vec<String>,
+}
+
+impl Overrides {
+    pub fn all(&self) -> Vec<(String, String)> {
+        self.set
+            .iter()
+            .cloned()
+            .chain(self.fail.iter().map(|names| (crate::lang::FAIL.into(), names.clone())))
+            .collect()
+    }
 }
 
 impl Sampling {
@@ -282,10 +322,37 @@ fn seconds(text: &str) -> Result<f64, String> {
         .ok_or("write a time above 0, as in 40ms".into())
 }
 
-fn bits(text: &str) -> Result<f64, String> {
-    quantity(text, "", Dimension::DATA)
-        .filter(|bits| (1e-12..1e18).contains(bits))
-        .ok_or("write an amount of data, as in 1B or 1kbit".into())
+fn measure(text: &str) -> Result<Measure, String> {
+    let per_second = text.strip_suffix("/s");
+    let data = quantity(per_second.unwrap_or(text), "", Dimension::DATA)
+        .map(|bits| Measure { bits, is_rate: per_second.is_some() });
+    data.or_else(|| Some(Measure { bits: quantity(text, "", Dimension::RATE)?, is_rate: true }))
+        .filter(|measure| (1e-12..1e18).contains(&measure.bits))
+        .ok_or("write an amount of data or a rate, as in 1B or 1kbit/s".into())
+}
+
+fn rate(text: &str) -> Result<f64, String> {
+    let rate = measure(text).ok().filter(|measure| measure.is_rate);
+    rate.map(|rate| rate.bits).ok_or("write a rate, as in 1Gbit/s".into())
+}
+
+fn one_of<T: Copy>(text: &str, choices: &[(&str, T)]) -> Result<T, String> {
+    let chosen = choices.iter().find(|choice| choice.0 == text).map(|choice| choice.1);
+    chosen.ok_or_else(|| {
+        format!("write {}", list_of(choices.iter().map(|choice| quoted(choice.0)), "or"))
+    })
+}
+
+fn gaps(text: &str) -> Result<Gaps, String> {
+    one_of(text, &[("skip", Gaps::Skip), ("zero", Gaps::Zero), ("hold", Gaps::Hold)])
+}
+
+fn mark(text: &str) -> Result<Mark, String> {
+    one_of(text, &[(".", Mark::Point), (",", Mark::Comma)])
+}
+
+fn date_order(text: &str) -> Result<DateOrder, String> {
+    one_of(text, &[("day_first", DateOrder::DayFirst), ("month_first", DateOrder::MonthFirst)])
 }
 
 fn column(text: &str) -> Result<Column, String> {

@@ -1,11 +1,10 @@
 //! `netdim fmt`.
 
 use super::{terminal, unreadable};
-use crate::diagnostic::{Code, Diagnostic};
-use crate::files::{self, Saved};
+use crate::api::{Saved, files};
+use crate::base::{Code, Diagnostic, File};
+use crate::lang::format;
 use crate::report::{Report, printable};
-use crate::syntax::format;
-use crate::text::File;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 

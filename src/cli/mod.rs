@@ -7,13 +7,15 @@ mod output;
 mod runs;
 mod terminal;
 
-use crate::diagnostic::{Code, Diagnostic};
-use crate::job::{self, Options};
-use crate::plan::{self, Plan, Progress, Study};
+use crate::analysis::Study;
+use crate::api::{self, Options, job};
+use crate::base::{Code, Diagnostic, File};
+use crate::lsp::serve;
+use crate::model::Plan;
 use crate::report::{self, Report, printable};
-use crate::solve::Session;
-use crate::solve::methods::Effort;
-use crate::text::File;
+use crate::run::Progress;
+use crate::solve::{Effort, Session};
+use crate::store;
 use arguments::{Arguments, Command, Format, Subject, Table};
 use clap::{CommandFactory, Parser};
 use output::Ending;
@@ -50,12 +52,14 @@ pub fn main() -> ExitCode {
         }
         Command::Report { run, destination } => end(data::report(run, destination), Format::Text),
         Command::Fit(fit) => end(data::fit(fit), Format::Text),
-        Command::Import { file, destination } => {
-            end(data::import(&file, destination), Format::Text)
+        Command::Import(import) => {
+            let format = if import.format == "json" { Format::Json } else { Format::Text };
+            end(data::import(import), format)
         }
         Command::Check { files, output, overrides } => {
             let check = |file| {
-                solve(file, &overrides.set, Effort::Quick, Options::default().session(), &|_| {}).0
+                solve(file, &overrides.all(), Effort::Quick, Options::default().session(), &|_| {})
+                    .0
             };
             let files: Vec<&Path> = files.iter().map(|file| file.as_path()).collect();
             print(&files.iter().map(|file| check(file)).collect::<Vec<_>>(), output.format, &files)
@@ -67,17 +71,22 @@ pub fn main() -> ExitCode {
             Options::default().time_limit.max(time_limit),
         ),
         Command::Fmt { files, check } => format::format_files(&files, check),
-        Command::Lsp { .. } => crate::lsp::serve(),
+        Command::Lsp { .. } => serve(),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "netdim", &mut script);
-            terminal::write(&String::from_utf8_lossy(&script), 0)
+            terminal::write(script, 0)
         }
         Command::Plan { file, overrides } => {
-            let (report, plan) =
-                solve(&file, &overrides.set, Effort::Quick, Options::default().session(), &|_| {});
+            let (report, plan) = solve(
+                &file,
+                &overrides.all(),
+                Effort::Quick,
+                Options::default().session(),
+                &|_| {},
+            );
             terminal::complain(&report);
-            plan.map_or(ExitCode::from(2), |plan| terminal::write(&plan::save(&plan), 0))
+            plan.map_or(ExitCode::from(2), |plan| terminal::write(store::save(&plan), 0))
         }
     }
 }
@@ -88,7 +97,7 @@ fn study(
     study: Study,
     time_limit: Duration,
 ) -> ExitCode {
-    let options = sampling.options(time_limit, overrides.set);
+    let options = sampling.options(time_limit, overrides.all());
     let (interrupt, bar) = (terminal::catch_interrupt(), Bar::new());
     let session = Session { interrupt, progress: &|share| bar.advance(share), ..options.session() };
     let report = match solve(&file, &options.set, Effort::Glance, session, &|_| {}) {
@@ -100,7 +109,7 @@ fn study(
     drop(bar);
     let status = if report.has_errors() { 2 } else { 0 };
     if format == "json" {
-        return terminal::write(&report.to_json(), status);
+        return terminal::write(report.to_json(), status);
     }
     terminal::complain(&report);
     match report.table() {
@@ -128,7 +137,7 @@ fn solve(
 fn read(path: &Path) -> Result<File, Report> {
     let (name, saved) = match path.to_str() {
         Some("-") => ("<stdin>".into(), terminal::read_input()),
-        _ => (path.to_string_lossy(), crate::files::read(path)),
+        _ => (path.to_string_lossy(), api::read(path)),
     };
     let text = saved.map_err(|reason| unreadable(&name, &reason))?.text;
     Ok(File::new(name, text))
@@ -144,7 +153,7 @@ fn unreadable(name: &str, reason: &str) -> Report {
 }
 
 fn print(reports: &[Report], format: Format, files: &[&Path]) -> ExitCode {
-    terminal::write(&rendered(reports, format, files), report::exit_code(reports))
+    terminal::write(rendered(reports, format, files), report::exit_code(reports))
 }
 
 /// Diagnostics that the format has no place for go to the terminal.

@@ -1,18 +1,16 @@
 //! `netdim run`, `sweep` and `merge`: plans that are run whole, in part, or from their parts.
 
 use super::arguments::{Destination, Format, Run, Sharding, Table};
-use super::output::{Ending, deliver, failure, keep_apart};
+use super::output::{Ending, check_outputs, deliver, failure};
 use super::terminal::{self, Bar};
 use super::{read, rendered};
-use crate::diagnostic::{Code, Diagnostic};
-use crate::job::{self, Options};
-use crate::plan::{self, Plan};
-use crate::report::{self, Parameter, Report, Sweep};
-use crate::shards::{self, Partial};
-use crate::solve::methods::Effort;
-use crate::solve::{Pool, Session};
-use crate::sweep::{MAX_POINTS, Varied, settings};
-use crate::text::File;
+use crate::analysis::{MAX_POINTS, Parameter, Varied, settings};
+use crate::api::{Options, job};
+use crate::base::{Code, Diagnostic, File};
+use crate::model::Plan;
+use crate::report::{self, Report, Sweep, printable};
+use crate::solve::{Effort, Pool, Session};
+use crate::store::{self, Partial, partial};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -25,10 +23,9 @@ pub fn run(
     table: &Table,
     Sharding { shard, destination }: Sharding,
 ) -> Ending {
-    keep_apart(&[&path], destination.output.iter().chain(&table.plot))?;
-    let parameters: Vec<Parameter> = varied.iter().map(|own| own.0.clone()).collect();
+    let parameters: Vec<Parameter> = varied.iter().map(|vary| vary.0.clone()).collect();
     if parameters.len() > 2
-        || parameters.iter().map(|own| own.values.len()).product::<usize>() > MAX_POINTS
+        || parameters.iter().map(|parameter| parameter.values.len()).product::<usize>() > MAX_POINTS
         || matches!(&parameters[..], [one, other] if one.name == other.name)
     {
         return Err(failure(
@@ -38,19 +35,20 @@ pub fn run(
     }
     // From the start, so that Ctrl-C during compilation still gives a result.
     terminal::catch_interrupt();
-    let (options, file) = (sampling.options(time_limit, overrides.set), read(&path)?);
+    let (options, file) = (sampling.options(time_limit, overrides.all()), read(&path)?);
     let open = |point: Vec<(String, String)>| {
         job::open(file.clone(), &[options.set.clone(), point].concat())
             .map_err(|error| Report::failure(*error))
     };
     let plans =
         settings(varied).into_iter().map(open).collect::<Result<Vec<Compiled>, Report>>()?;
+    check_outputs(&[&destination.output, &table.plot])?;
     let is_broken = |compiled: &Compiled| compiled.1.iter().any(Diagnostic::is_error);
     let Some(shard) = shard.filter(|_| !plans.iter().any(is_broken)) else {
         // A shard that fails must leave no file that looks like a result.
         if let Some(broken) = plans
             .iter()
-            .find(|own| is_broken(own))
+            .find(|opened| is_broken(opened))
             .filter(|_| shard.is_some() || (!varied.is_empty() && plans.iter().all(is_broken)))
         {
             return Err(Report::of(broken.0.files.clone(), Vec::new(), broken.1.clone()));
@@ -59,13 +57,15 @@ pub fn run(
     };
     let stored = plans
         .iter()
-        .map(|own| serde_json::from_str(&plan::save(&own.0)).unwrap_or_default())
+        .map(|opened| serde_json::from_str(&store::save(&opened.0)).unwrap_or_default())
         .collect();
-    let pool = Pool::default();
-    execute(plans, &shard.options(&options), Some(&pool));
+    let pool = Pool::new(options.seed, options.precision);
+    execute(plans, &options.for_shard(shard), Some(&pool));
+    let (seed, precision) = (options.seed, options.precision);
+    let samples = pool.drawn.into_inner().unwrap_or_default();
     deliver(
         destination.output.as_deref(),
-        &Partial::save(shard, &options, parameters, stored, pool),
+        Partial { shard, seed, precision, parameters, plans: stored, samples }.save(),
         0,
     )
 }
@@ -76,10 +76,6 @@ pub fn merge(
     time_limit: Duration,
     destination: Destination,
 ) -> Ending {
-    keep_apart(
-        &paths.iter().map(PathBuf::as_path).collect::<Vec<_>>(),
-        destination.output.iter().chain(&table.plot),
-    )?;
     let open = |path: &PathBuf| {
         let File { name, text, .. } = read(path)?;
         let partial = Partial::open(&text)
@@ -87,7 +83,8 @@ pub fn merge(
         Ok((name, partial))
     };
     let mut partials = paths.iter().map(open).collect::<Result<Vec<_>, Report>>()?;
-    let pool = shards::pool(&mut partials).map_err(|why| failure(Code::Shard, why))?;
+    check_outputs(&[&destination.output, &table.plot])?;
+    let pool = partial::pool(&mut partials).map_err(|why| failure(Code::Shard, why))?;
     let (name, Partial { shard, seed, precision, parameters, plans, .. }) = &partials[0];
     if table.plot.is_some() && parameters.is_empty() {
         return Err(failure(Code::Usage, "`--plot` needs the shards of a sweep".into()));
@@ -103,13 +100,9 @@ pub fn merge(
             .map_err(|error| Report::failure(*error))
     });
     let options = Options { seed: *seed, precision: *precision, time_limit, ..Options::default() };
-    present(
-        &execute(plans.collect::<Result<_, _>>()?, &options, Some(&pool)),
-        parameters,
-        table,
-        &destination,
-        Path::new(name),
-    )
+    let mut reports = execute(plans.collect::<Result<_, _>>()?, &options, Some(&pool));
+    reports[0].diagnostics.extend(partial::unused_samples(&pool));
+    present(&reports, parameters, table, &destination, Path::new(name))
 }
 
 /// Each plan has the time limit to itself.
@@ -137,7 +130,7 @@ fn present(
     let (format, status, sweep) =
         (table.style.format, report::exit_code(reports), Sweep { parameters, reports });
     if parameters.is_empty() {
-        return deliver(destination.output.as_deref(), &rendered(reports, format, &[path]), status);
+        return deliver(destination.output.as_deref(), rendered(reports, format, &[path]), status);
     }
     // A point's diagnostics are shown only if they are about something new.
     let mut seen = std::collections::HashSet::new();
@@ -145,7 +138,7 @@ fn present(
         let new = report
             .diagnostics
             .iter()
-            .filter(|own| seen.insert((own.code.name(), own.span)))
+            .filter(|diagnostic| seen.insert((diagnostic.code.name(), diagnostic.span)))
             .cloned()
             .collect();
         terminal::complain(&Report::of(report.files.clone(), Vec::new(), new));
@@ -156,8 +149,15 @@ fn present(
         Format::Csv => sweep.csv(),
     };
     let printed = deliver(destination.output.as_deref(), &text, status)?;
-    table
-        .plot
-        .as_deref()
-        .map_or(Ok(printed), |plot| deliver(Some(plot), &sweep.svg(), status).and(Ok(printed)))
+    let Some(plot) = &table.plot else { return Ok(printed) };
+    let picture = match plot.extension().map(|ending| ending.to_ascii_lowercase()) {
+        Some(ending) if ending == "png" => report::png(&sweep.svg()),
+        Some(ending) if ending != "svg" => {
+            let name = printable(&plot.to_string_lossy());
+            terminal::remark(&format!("`{name}` will hold SVG; `--plot` knows `.svg` and `.png`"));
+            sweep.svg().into()
+        }
+        _ => sweep.svg().into(),
+    };
+    deliver(Some(plot), picture, status).and(Ok(printed))
 }

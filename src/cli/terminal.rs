@@ -1,36 +1,68 @@
-//! Standard streams, the progress bar and Ctrl-C.
+//! Standard streams, the progress bar and signals.
 
-use crate::files::Saved;
+use crate::api::{Saved, files, inputs};
 use crate::report::{Report, printable};
 use indicatif::{ProgressBar, ProgressStyle};
+use signal_hook::consts::SIGINT;
+use signal_hook::flag;
 use std::io::{ErrorKind, IsTerminal, Write};
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock};
 
 const BAR_STEPS: u64 = 1000;
 
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
-static READING: AtomicBool = AtomicBool::new(false);
+/// While it waits for standard input, a run has nothing to print.
+static READING: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
-/// The first Ctrl-C asks the run to print what it has; a second ends the process.
+/// The first Ctrl-C, SIGTERM or SIGHUP asks the run to print what it has; a second ends the process.
 pub fn catch_interrupt() -> &'static AtomicBool {
-    // Without a handler, Ctrl-C just ends the process.
-    let _ = ctrlc::set_handler(|| {
-        if INTERRUPTED.swap(true, Ordering::Relaxed) || READING.load(Ordering::Relaxed) {
-            std::process::exit(130);
-        }
+    static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
+        let interrupted = Arc::<AtomicBool>::default();
+        // Without its handler, a signal just ends the process.
+        let _ = flag::register_conditional_shutdown(SIGINT, 130, READING.clone());
+        let _ = flag::register_conditional_shutdown(SIGINT, 130, interrupted.clone());
+        let _ = flag::register(SIGINT, interrupted.clone());
+        #[cfg(unix)]
+        let _ = catch_termination(interrupted.clone());
+        interrupted
     });
     &INTERRUPTED
 }
 
+#[cfg(unix)]
+fn catch_termination(interrupted: Arc<AtomicBool>) -> std::io::Result<()> {
+    use signal_hook::consts::{SIGHUP, SIGTERM};
+    /// `timeout`, GNU parallel and a closing terminal each send their signal more than once.
+    const ECHO_SECONDS: f64 = 2.0;
+    // `nohup` has SIGHUP ignored, which a handler would undo. Only Linux tells whether it is.
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let ignored = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    let ignored = ignored.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok());
+    let hangup = ignored.is_some_and(|mask| mask & (1 << (SIGHUP - 1)) == 0).then_some(SIGHUP);
+    let mut signals = signal_hook::iterator::Signals::new(hangup.into_iter().chain([SIGTERM]))?;
+    let listen = move || {
+        let mut first = None;
+        for signal in &mut signals {
+            let since = first.get_or_insert_with(std::time::Instant::now).elapsed();
+            if since.as_secs_f64() > ECHO_SECONDS || READING.load(Ordering::Relaxed) {
+                std::process::exit(128 + signal);
+            }
+            interrupted.store(true, Ordering::Relaxed);
+        }
+    };
+    std::thread::Builder::new().spawn(listen).map(drop)
+}
+
 pub fn read_input() -> Result<Saved, String> {
+    inputs::note_input("/dev/stdin".as_ref());
     READING.store(true, Ordering::Relaxed);
-    let text = crate::files::read_from(std::io::stdin().lock());
+    let text = files::read_from(std::io::stdin().lock());
     READING.store(false, Ordering::Relaxed);
     text
 }
 
-/// Drawn on standard error, and only if that is a terminal.
+/// Drawn on standard error, and only if that is a terminal that is not dumb.
 pub struct Bar(ProgressBar);
 
 impl Bar {
@@ -58,8 +90,9 @@ impl Drop for Bar {
 
 pub fn complain(report: &Report) {
     let mut stderr = std::io::stderr();
+    let setting = |name| std::env::var_os(name).unwrap_or_default();
     let colour =
-        stderr.is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+        stderr.is_terminal() && setting("NO_COLOR").is_empty() && setting("TERM") != "dumb";
     // There is nowhere left to report a failure to write here.
     let _ = stderr.write_all(report.diagnostics_text(colour).as_bytes());
 }
@@ -69,9 +102,9 @@ pub fn remark(text: &str) {
 }
 
 /// Gives `status`, unless the output is lost. A reader that has seen enough, as `head` has, is no loss.
-pub fn write(text: &str, status: u8) -> ExitCode {
+pub fn write(bytes: impl AsRef<[u8]>, status: u8) -> ExitCode {
     let mut stdout = std::io::stdout().lock();
-    match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
+    match stdout.write_all(bytes.as_ref()).and_then(|()| stdout.flush()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
             remark(&format!("cannot write the output: {error}"));
             ExitCode::from(2)

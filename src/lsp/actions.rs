@@ -1,16 +1,23 @@
 //! Quick fixes.
 
+use super::capabilities::Capabilities;
 use super::diagnostics::violated;
 use super::snapshot::Snapshot;
 use super::wording::kind_suffix;
-use crate::diagnostic::Code;
-use crate::plan::{Change, Job, Outcome, Purpose, Remedy, Results, lock};
-use crate::quantity::{DIGITS, Rounding, show_rounded};
-use crate::solve::Answer;
-use crate::text::Span;
+use crate::base::{Code, DIGITS, Rounding, Span, lock, show_rounded};
+use crate::dimension::threshold::Remedy;
+use crate::eval::Change;
+use crate::lang::check::bundled_module_with;
+use crate::problem::Answer;
+use crate::run::{Job, Outcome, Purpose, Results};
+use lsp_types as lsp;
+use serde_json::json;
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Range;
-use tower_lsp::lsp_types as lsp;
+
+/// Applies a fix, for an editor that takes only commands. Its arguments are the document and the edit.
+pub const COMMAND: &str = "netdim.applyFix";
+pub const LITERALS: &str = "/textDocument/codeAction/codeActionLiteralSupport";
 
 struct Fix {
     title: String,
@@ -23,8 +30,13 @@ struct Fix {
 pub fn actions(
     snapshot: &Snapshot,
     selected: Range<usize>,
-    shown: &[lsp::Diagnostic],
+    context: &lsp::CodeActionContext,
+    capabilities: &Capabilities,
 ) -> Vec<lsp::CodeActionOrCommand> {
+    let is_wanted = |kind: &lsp::CodeActionKind| matches!(kind.as_str(), "" | "quickfix");
+    if context.only.as_ref().is_some_and(|only| !only.iter().any(is_wanted)) {
+        return Vec::new();
+    }
     let results = lock(&snapshot.results);
     let overlaps =
         |span: Span| span.file == 0 && span.start <= selected.end && selected.start <= span.end;
@@ -79,13 +91,14 @@ pub fn actions(
     fixes
         .iter()
         .enumerate()
-        .filter_map(|(position, fix)| action(snapshot, fix, position == 0, shown))
+        .filter_map(|(position, fix)| {
+            action(snapshot, fix, position == 0, &context.diagnostics, capabilities)
+        })
         .collect()
 }
 
 fn import(snapshot: &Snapshot, code: Code, name: Span) -> Option<Fix> {
-    let module = crate::check::load::bundled_module_with(snapshot.text(name))
-        .filter(|_| code == Code::UnknownName)?;
+    let module = bundled_module_with(snapshot.text(name)).filter(|_| code == Code::UnknownName)?;
     let text = &snapshot.file().text;
     // Below the file's opening comment, unless that documents the first declaration.
     let lines = text.split_inclusive('\n');
@@ -136,7 +149,9 @@ fn apply(
         }
         let text = literal(&remedy.answer, remedy.unit, remedy.rounding)?;
         let scope = if in_loop { ", in every turn of the loop" } else { "" };
-        let title = format!("Set {} to {text}{}{scope}", remedy.text, kind_suffix(&remedy.answer));
+        let kind =
+            if remedy.is_checked() { kind_suffix(&remedy.answer) } else { " (a guess)".into() };
+        let title = format!("Set {} to {text}{kind}{scope}", remedy.text);
         Some(Fix { title, span, text, mends: Some(mends) })
     };
     let mut seen = HashSet::new();
@@ -184,8 +199,16 @@ fn action(
     fix: &Fix,
     is_first: bool,
     shown: &[lsp::Diagnostic],
+    capabilities: &Capabilities,
 ) -> Option<lsp::CodeActionOrCommand> {
     let edit = lsp::TextEdit::new(snapshot.range(fix.span), fix.text.clone());
+    let edit =
+        lsp::WorkspaceEdit::new(HashMap::from([(snapshot.uri_of(fix.span.file)?, vec![edit])]));
+    if !capabilities.has(LITERALS) {
+        let arguments = Some(vec![json!(snapshot.uri), json!(edit)]);
+        let command = lsp::Command::new(fix.title.clone(), COMMAND.into(), arguments);
+        return capabilities.has("/workspace/applyEdit").then_some(command.into());
+    }
     let is_mended = |diagnostic: &&lsp::Diagnostic| {
         fix.mends.is_some_and(|(code, span)| {
             diagnostic.range == snapshot.range(span)
@@ -196,11 +219,10 @@ fn action(
         title: fix.title.clone(),
         kind: Some(lsp::CodeActionKind::QUICKFIX),
         diagnostics: Some(shown.iter().filter(is_mended).cloned().collect()),
-        edit: Some(lsp::WorkspaceEdit::new(HashMap::from([(
-            snapshot.uri_of(fix.span.file)?,
-            vec![edit],
-        )]))),
-        is_preferred: Some(is_first),
+        edit: Some(edit),
+        is_preferred: capabilities
+            .has("/textDocument/codeAction/isPreferredSupport")
+            .then_some(is_first),
         ..Default::default()
     }))
 }

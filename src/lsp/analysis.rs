@@ -1,24 +1,27 @@
 //! The work on one version of a document, in stages, on a thread of its own.
 
+use super::connection::Event;
+use super::inputs::Overlay;
 use super::settings::Settings;
-use super::snapshot::{Overlay, Snapshot};
-use crate::diagnostic::Diagnostic;
-use crate::plan::{Cache, Job, Runner, lock};
-use crate::solve::Session;
-use crate::solve::methods::Effort;
-use crate::text::File;
+use super::snapshot::Snapshot;
+use crate::base::{Diagnostic, File, lock};
+use crate::run::{Cache, Job, Runner};
+use crate::solve::{Effort, Session};
+use lsp_types::Url;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, OnceLock};
-use std::time::Duration;
-use tokio::sync::watch;
-use tower_lsp::lsp_types::Url;
+use std::sync::mpsc::Sender;
+use std::sync::{Arc, Condvar, Mutex, OnceLock};
+use std::time::{Duration, Instant};
 
 /// Simulation waits this long for the next keystroke.
 const PAUSE: Duration = Duration::from_millis(150);
+/// How soon a waiting thread notices that it is cancelled.
+const NAP: Duration = Duration::from_millis(15);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Stage {
+    #[default]
     Begun,
     Compiled,
     /// The lines in focus have answers by instant methods, or from earlier versions.
@@ -30,12 +33,15 @@ pub enum Stage {
     Done,
 }
 
+#[derive(Default)]
 pub struct Analysis {
+    pub file: Arc<File>,
     pub snapshot: OnceLock<Snapshot>,
     /// The errors in the model's structure.
     pub structural: OnceLock<Vec<Diagnostic>>,
-    pub stage: watch::Sender<Stage>,
     pub settings: Settings,
+    stage: Mutex<Stage>,
+    advanced: Condvar,
     cancelled: AtomicBool,
 }
 
@@ -49,25 +55,19 @@ pub struct Shared {
 
 pub struct Input {
     pub uri: Url,
-    pub file: Arc<File>,
     pub overlay: Overlay,
     /// The lines to answer first, counted from 0.
     pub focus: Range<usize>,
+    pub shared: Arc<Shared>,
+    pub events: Sender<Event>,
 }
 
 impl Analysis {
-    pub fn start(input: Input, settings: Settings, shared: Arc<Shared>) -> Arc<Analysis> {
-        let (snapshot, structural, cancelled) = Default::default();
-        let analysis = Arc::new(Analysis {
-            snapshot,
-            structural,
-            stage: watch::Sender::new(Stage::Begun),
-            settings,
-            cancelled,
-        });
-        let finish = Finish(analysis.clone());
+    pub fn start(file: Arc<File>, settings: Settings, input: Input) -> Arc<Analysis> {
+        let analysis = Arc::new(Analysis { file, settings, ..Default::default() });
+        let finish = Finish(analysis.clone(), input.events.clone());
         // If no thread is to be had, `finish` is dropped and the analysis ends empty.
-        let _ = std::thread::Builder::new().spawn(move || finish.0.work(input, &shared));
+        let _ = std::thread::Builder::new().spawn(move || finish.0.work(input));
         analysis
     }
 
@@ -79,24 +79,36 @@ impl Analysis {
         self.cancelled.load(Ordering::Relaxed)
     }
 
-    /// Waits for a stage, or for the analysis to end short of it.
-    pub async fn reach(&self, stage: Stage) -> Option<&Snapshot> {
-        let _ = self.stage.subscribe().wait_for(|&reached| reached >= stage).await;
-        self.snapshot.get()
+    pub fn stage(&self) -> Stage {
+        *lock(&self.stage)
     }
 
-    /// Waits no longer than `patience`.
-    pub async fn hope_for(&self, stage: Stage, patience: Duration) {
-        let _ = tokio::time::timeout(patience, self.reach(stage)).await;
+    /// Waits for a stage, or for the analysis to end short of it, but no longer than `limit`.
+    pub fn wait(&self, stage: Stage, limit: Duration, cancelled: &AtomicBool) {
+        let start = Instant::now();
+        while self.stage() < stage && !cancelled.load(Ordering::Relaxed) {
+            let Some(left) = limit.checked_sub(start.elapsed()) else { return };
+            drop(
+                self.advanced
+                    .wait_timeout_while(lock(&self.stage), left.min(NAP), |at| *at < stage),
+            );
+        }
     }
 
-    fn work(&self, Input { uri, file, overlay, focus }: Input, shared: &Shared) {
+    fn advance(&self, stage: Stage, events: &Sender<Event>) {
+        *lock(&self.stage) = stage;
+        self.advanced.notify_all();
+        let _ = events.send(Event::Progress);
+    }
+
+    fn work(&self, Input { uri, overlay, focus, shared, events }: Input) {
+        let file = &self.file;
         let turn = lock(&shared.compiling);
         if self.is_cancelled() {
             return;
         }
         let snapshot =
-            self.snapshot.get_or_init(|| Snapshot::compile(uri, File::clone(&file), overlay));
+            self.snapshot.get_or_init(|| Snapshot::compile(uri, File::clone(file), overlay));
         drop(turn);
         let (model, mut diagnostics) = (&snapshot.model, snapshot.diagnostics.clone());
         let runner = Runner {
@@ -105,7 +117,7 @@ impl Analysis {
             ..Runner::new(model, &mut diagnostics)
         };
         let _ = self.structural.set(diagnostics.split_off(snapshot.diagnostics.len()));
-        self.stage.send_replace(Stage::Compiled);
+        self.advance(Stage::Compiled, &events);
 
         let jobs = Job::all(model);
         lock(&shared.cache).age(jobs.len());
@@ -116,28 +128,27 @@ impl Analysis {
             let session =
                 Session { interrupt: &self.cancelled, ..self.settings.options().session() };
             runner.run(jobs, effort, session, &snapshot.results);
-            self.stage.send_replace(stage);
+            self.advance(stage, &events);
         };
         let (mut near, far): (Vec<Job>, Vec<Job>) = jobs.iter().partition(|job| is_in_focus(job));
         run(&near, Effort::Glance, Stage::InFocus);
         run(&far, Effort::Glance, Stage::Glanced);
         near.extend(far);
         run(&near, Effort::Quick, Stage::Quick);
-        for _ in 0..10 {
-            if self.is_cancelled() || !self.settings.simulate {
-                return;
+        if self.settings.simulate {
+            self.wait(Stage::Done, PAUSE, &self.cancelled);
+            if !self.is_cancelled() {
+                run(&near, Effort::Full, Stage::Done);
             }
-            std::thread::sleep(PAUSE / 10);
         }
-        run(&near, Effort::Full, Stage::Done);
     }
 }
 
 /// Releases whoever waits, however the thread ends.
-struct Finish(Arc<Analysis>);
+struct Finish(Arc<Analysis>, Sender<Event>);
 
 impl Drop for Finish {
     fn drop(&mut self) {
-        self.0.stage.send_replace(Stage::Done);
+        self.0.advance(Stage::Done, &self.1);
     }
 }

@@ -1,24 +1,26 @@
 //! Completion and signature help, from the model's names and the tables of built-ins and methods.
 
+use super::capabilities::Capabilities;
 use super::cursor::Cursor;
 use super::index::Definition;
 use super::snapshot::Snapshot;
 use super::wording::escaped;
-use crate::check::builtins::{
-    BUFFER_FIELDS, BUILTINS, Builtin, LINK_FIELDS, READABLE_FIELDS, Shape,
+use crate::base::{Dimension, Span, Unit, units};
+use crate::lang::check::{
+    BUFFER_FIELDS, BUILTINS, Builtin, CLASS_FIELDS, LINK_FIELDS, READABLE_FIELDS, STANDARD_LIBRARY,
+    Shape,
 };
-use crate::check::load::STANDARD_LIBRARY;
-use crate::solve::methods::METHODS;
-use crate::syntax::lexer::{Keyword, Token};
-use crate::text::Span;
-use crate::units::{self, Dimension, Unit};
+use crate::lang::syntax::{Keyword, Token, awaits_operand};
+use crate::solve::METHODS;
+use lsp_types as lsp;
+use lsp_types::CompletionItemKind as ItemKind;
 use std::collections::HashSet;
-use tower_lsp::lsp_types::{self as lsp, CompletionItemKind as ItemKind};
 
-const STATEMENTS: [(&str, &str); 11] = [
+const STATEMENTS: [(&str, &str); 12] = [
     ("source", "source ${1:name} = onoff(peak: ${2:64 kbit/s}, on: ${3:1 s}, off: ${4:1.5 s})"),
     ("buffer", "buffer ${1:name} { capacity: ${2:?}, size: ${3:200 kbit} }"),
     ("link", "link ${1:name} { capacity: ${2:?} }"),
+    ("class", "class ${1:name} { priority: ${2:1} }"),
     ("route", "route ${1:name} = ${2:100} * ${3:source} via ${4:buffer}"),
     ("target", "target loss(${1:buffer}) <= ${2:1e-6}"),
     ("show", "show $0"),
@@ -52,7 +54,7 @@ fn cursor(snapshot: &Snapshot, offset: usize) -> Cursor<'_> {
 pub fn completions(
     snapshot: &Snapshot,
     offset: usize,
-    with_snippets: bool,
+    capabilities: &Capabilities,
 ) -> Vec<lsp::CompletionItem> {
     let cursor = cursor(snapshot, offset);
     let range = snapshot.range(Span { file: 0, start: cursor.word.start, end: offset });
@@ -60,12 +62,19 @@ pub fn completions(
     let offers = offers(snapshot, &cursor, offset)
         .into_iter()
         .filter(|offer| labels.insert(offer.label.clone()));
+    let with_snippets = capabilities.has("/textDocument/completion/completionItem/snippetSupport");
+    // An editor that lists no kinds knows only those of the protocol's first version.
+    let has_new_kinds = capabilities.has("/textDocument/completion/completionItemKind/valueSet");
+    let formats = "/textDocument/completion/completionItem/documentationFormat";
     let item = |(position, offer): (usize, Offer)| {
         let snippet = offer.snippet.filter(|_| with_snippets);
         lsp::CompletionItem {
-            kind: Some(offer.kind),
+            kind: Some(match offer.kind {
+                ItemKind::ENUM_MEMBER | ItemKind::CONSTANT if !has_new_kinds => ItemKind::VALUE,
+                kind => kind,
+            }),
             detail: Some(offer.detail).filter(|detail| !detail.is_empty()),
-            documentation: markdown(offer.help),
+            documentation: documentation(capabilities, formats, offer.help),
             sort_text: Some(format!("{position:05}")),
             insert_text_format: snippet.is_some().then_some(lsp::InsertTextFormat::SNIPPET),
             text_edit: Some(
@@ -85,31 +94,42 @@ fn offers(snapshot: &Snapshot, cursor: &Cursor, offset: usize) -> Vec<Offer> {
         };
         known.iter().map(field).collect()
     };
+    let own_fields = match cursor.keyword() {
+        Some(Keyword::Link) => &LINK_FIELDS[..],
+        Some(Keyword::Class) => &CLASS_FIELDS,
+        Some(Keyword::Site) => &crate::lang::check::SITE_FIELDS,
+        _ => &BUFFER_FIELDS,
+    };
+    // Within a call or an index, these two are ordinary names.
+    let word = snapshot.file().text[..offset]
+        .trim_end_matches(|letter: char| letter.is_alphanumeric() || letter == '_');
+    let follows = |keyword, clause| {
+        cursor.keyword() == Some(keyword) && word.split_whitespace().next_back() == Some(clause)
+    };
     let (last, bracket) = (cursor.previous(0), cursor.bracket());
-    let begins_item = cursor.starts_line() && !last.is_some_and(crate::syntax::awaits_operand);
+    let begins_item = cursor.starts_line() && !last.is_some_and(awaits_operand);
     match (last, bracket) {
         _ if cursor.in_prose => Vec::new(),
+        (Some(Token::Name), None)
+            if !begins_item
+                && (follows(Keyword::Class, "at")
+                    || ["as", "from", "to", "between", "failing"].iter().any(|clause| {
+                        cursor.keyword().is_some_and(|keyword| {
+                            keyword != Keyword::Let && follows(keyword, clause)
+                        })
+                    })) =>
+        {
+            names(snapshot, offset)
+        }
         (_, None) if begins_item || last == Some(Token::OpenBlock) => statements(),
         (_, Some(Token::OpenBrace))
             if begins_item || matches!(last, Some(Token::OpenBrace | Token::Comma)) =>
         {
-            fields(
-                ": ",
-                if cursor.keyword() == Some(Keyword::Link) {
-                    &LINK_FIELDS[..]
-                } else {
-                    &BUFFER_FIELDS
-                },
-            )
+            fields(": ", own_fields)
         }
         (Some(Token::Colon), Some(Token::OpenBrace)) => {
-            let own = if cursor.keyword() == Some(Keyword::Link) {
-                &LINK_FIELDS[..]
-            } else {
-                &BUFFER_FIELDS
-            };
             let choices = BUILTINS.iter().filter(|builtin| {
-                is_choice(builtin) && own.iter().any(|field| field.1 == builtin.result)
+                is_choice(builtin) && own_fields.iter().any(|field| field.1 == builtin.result)
             });
             let choice = |builtin: &Builtin| Offer {
                 help: builtin.help.into(),
@@ -185,12 +205,16 @@ fn unit_words(wanted: fn(Dimension) -> bool) -> Vec<Offer> {
 
 /// The words that can follow a value.
 fn connectives(cursor: &Cursor) -> Vec<Offer> {
-    let own = match cursor.keyword().filter(|_| cursor.bracket().is_none()) {
-        Some(Keyword::Route) => Some("via"),
-        Some(Keyword::Target | Keyword::Show) => Some("using"),
-        _ => None,
+    let clause = match cursor.keyword().filter(|_| cursor.bracket().is_none()) {
+        Some(Keyword::Route) => &["via", "from", "to", "as"][..],
+        Some(Keyword::Link | Keyword::Buffer) => &["between", "from", "to"],
+        Some(Keyword::Class) => &["at"],
+        Some(Keyword::Target | Keyword::Show) => &["failing", "using"],
+        _ => &[],
     };
-    own.into_iter()
+    clause
+        .iter()
+        .copied()
         .chain(["and", "or", "then", "else", "for", "in", "if"])
         .map(|word| offer(word, ItemKind::KEYWORD, ""))
         .collect()
@@ -294,7 +318,16 @@ fn parameters(snapshot: &Snapshot, cursor: &Cursor, offset: usize) -> Vec<Offer>
     open.map(|(_, (name, takes))| offer(format!("{name}: "), ItemKind::PROPERTY, takes)).collect()
 }
 
-pub fn signature_help(snapshot: &Snapshot, offset: usize) -> Option<lsp::SignatureHelp> {
+pub fn signature_help(
+    snapshot: &Snapshot,
+    offset: usize,
+    capabilities: &Capabilities,
+) -> Option<lsp::SignatureHelp> {
+    let group = "/textDocument/signatureHelp/signatureInformation";
+    let takes_offsets =
+        capabilities.has(&format!("{group}/parameterInformation/labelOffsetSupport"));
+    let document =
+        |text| documentation(capabilities, &format!("{group}/documentationFormat"), text);
     let cursor = cursor(snapshot, offset);
     let call = cursor.call().filter(|_| !cursor.in_prose)?;
     let (parameters, help) = signature(snapshot, call.function, offset)?;
@@ -309,14 +342,15 @@ pub fn signature_help(snapshot: &Snapshot, offset: usize) -> Option<lsp::Signatu
         label += if described.is_empty() { "" } else { ", " };
         let start = label.encode_utf16().count() as u32;
         label += &name;
-        let offsets =
-            lsp::ParameterLabel::LabelOffsets([start, label.encode_utf16().count() as u32]);
-        described
-            .push(lsp::ParameterInformation { label: offsets, documentation: markdown(takes) });
+        let label = match takes_offsets {
+            true => lsp::ParameterLabel::LabelOffsets([start, label.encode_utf16().count() as u32]),
+            false => lsp::ParameterLabel::Simple(name),
+        };
+        described.push(lsp::ParameterInformation { label, documentation: document(takes) });
     }
     let signature = lsp::SignatureInformation {
         label: label + ")",
-        documentation: markdown(help),
+        documentation: document(help),
         parameters: Some(described),
         active_parameter: None,
     };
@@ -327,9 +361,15 @@ pub fn signature_help(snapshot: &Snapshot, offset: usize) -> Option<lsp::Signatu
     })
 }
 
-fn markdown(value: String) -> Option<lsp::Documentation> {
-    (!value.is_empty()).then_some(lsp::Documentation::MarkupContent(lsp::MarkupContent {
-        kind: lsp::MarkupKind::Markdown,
-        value,
-    }))
+fn documentation(
+    capabilities: &Capabilities,
+    formats: &str,
+    markdown: String,
+) -> Option<lsp::Documentation> {
+    let markup = capabilities.markup(formats, markdown);
+    match markup.kind {
+        _ if markup.value.is_empty() => None,
+        lsp::MarkupKind::PlainText => Some(lsp::Documentation::String(markup.value)),
+        lsp::MarkupKind::Markdown => Some(lsp::Documentation::MarkupContent(markup)),
+    }
 }

@@ -1,7 +1,7 @@
 //! What surrounds the cursor. It works on tokens, because code being typed seldom parses.
 
-use crate::syntax::lexer::{Keyword, Lexeme, Token, lex};
-use crate::syntax::tokens;
+use crate::lang::syntax::{Keyword, Lexeme, Token, lex};
+use crate::lang::tokens;
 use std::ops::Range;
 
 pub struct Cursor<'a> {

@@ -1,18 +1,23 @@
 //! What `netdim check` reports, and violated targets, as the editor's diagnostics.
 
+use super::capabilities::Capabilities;
 use super::snapshot::{Snapshot, library_folder};
 use super::wording;
-use crate::diagnostic::{Code, Diagnostic, tidy};
-use crate::plan::{Finding, Job, Purpose, Results, Verdict, lock};
-use crate::quantity::{DIGITS, Rounding, round, show};
-use crate::text::Span;
+use crate::base::{Code, DIGITS, Diagnostic, Rounding, Sort, Span, lock, round, show, tidy};
+use crate::eval::Verdict;
+use crate::report;
+use crate::run::{Finding, Job, Purpose, Results};
+use lsp_types as lsp;
 use std::collections::BTreeMap;
-use tower_lsp::lsp_types as lsp;
 
 /// An editor draws no more than this, and sending more only slows typing.
 const MAX_SHOWN: usize = 500;
 
-pub fn all(snapshot: &Snapshot, structural: &[Diagnostic]) -> Vec<lsp::Diagnostic> {
+pub fn all(
+    snapshot: &Snapshot,
+    structural: &[Diagnostic],
+    capabilities: &Capabilities,
+) -> Vec<lsp::Diagnostic> {
     let results = lock(&snapshot.results);
     let mut found: Vec<Diagnostic> = snapshot
         .diagnostics
@@ -36,8 +41,12 @@ pub fn all(snapshot: &Snapshot, structural: &[Diagnostic]) -> Vec<lsp::Diagnosti
             .values()
             .filter_map(|items| violation(snapshot, &results, items)),
     );
-    found.sort_by_key(|diagnostic| !diagnostic.is_error());
-    found.iter().take(MAX_SHOWN).map(|diagnostic| convert(snapshot, diagnostic)).collect()
+    found.sort_on(|diagnostic| !diagnostic.is_error());
+    found
+        .iter()
+        .take(MAX_SHOWN)
+        .map(|diagnostic| convert(snapshot, diagnostic, capabilities))
+        .collect()
 }
 
 /// The violated items of each target statement.
@@ -54,7 +63,7 @@ pub fn violated(snapshot: &Snapshot, results: &Results) -> BTreeMap<Span, Vec<us
 fn violation(snapshot: &Snapshot, results: &Results, items: &[usize]) -> Option<Diagnostic> {
     let findings = items.iter().filter_map(|&id| Some((id, results.finding(Job::Item(id))?)));
     let (id, worst) =
-        findings.max_by_key(|(_, finding)| wording::excess(finding).unwrap_or(0.0).to_bits())?;
+        findings.max_by_key(|(_, finding)| report::excess(finding).unwrap_or(0.0).to_bits())?;
     let Purpose::Target { relation, bound, .. } = worst.purpose else { return None };
     let (value, bound) = (wording::value_and_kind(worst), show(bound, &worst.unit));
     let mut message =
@@ -91,23 +100,27 @@ fn violation(snapshot: &Snapshot, results: &Results, items: &[usize]) -> Option<
     })
 }
 
-fn convert(snapshot: &Snapshot, diagnostic: &Diagnostic) -> lsp::Diagnostic {
-    let own = diagnostic.span.unwrap_or(Span { file: 0, start: 0, end: 0 });
+fn convert(
+    snapshot: &Snapshot,
+    diagnostic: &Diagnostic,
+    capabilities: &Capabilities,
+) -> lsp::Diagnostic {
+    let origin = diagnostic.span.unwrap_or(Span { file: 0, start: 0, end: 0 });
     let mut message = diagnostic.message.clone();
     message.extend(diagnostic.hint.iter().flat_map(|hint| ["\n", hint]));
     let mut related: Vec<(Span, &str)> =
         diagnostic.related.iter().map(|(span, label)| (*span, label.as_str())).collect();
     // A fault in a used file shows at the `use` that leads to it.
-    let mut place = own;
+    let mut place = origin;
     while let Some(origin) = snapshot.origins[place.file] {
         place = origin;
     }
-    if place != own {
-        let file = &snapshot.files[own.file];
+    if place != origin {
+        let file = &snapshot.files[origin.file];
         let name =
             std::path::Path::new(&file.name).file_name().unwrap_or_default().to_string_lossy();
-        message = format!("in {name}, line {}: {message}", file.position(own.start).0);
-        related.insert(0, (own, "here"));
+        message = format!("in {name}, line {}: {message}", file.position(origin.start).0);
+        related.insert(0, (origin, "here"));
     }
     let inform = |(span, label): (Span, &str)| {
         Some(lsp::DiagnosticRelatedInformation {
@@ -115,18 +128,21 @@ fn convert(snapshot: &Snapshot, diagnostic: &Diagnostic) -> lsp::Diagnostic {
             message: label.into(),
         })
     };
+    let relates = capabilities.has("/textDocument/publishDiagnostics/relatedInformation");
+    let fades = capabilities.has("/textDocument/publishDiagnostics/tagSupport");
     lsp::Diagnostic {
         range: snapshot.range(place),
         severity: Some(match diagnostic.code {
-            Code::ForeignFile if place == own => lsp::DiagnosticSeverity::INFORMATION,
+            Code::ForeignFile if place == origin => lsp::DiagnosticSeverity::INFORMATION,
             _ if diagnostic.is_error() => lsp::DiagnosticSeverity::ERROR,
             _ => lsp::DiagnosticSeverity::WARNING,
         }),
         code: Some(lsp::NumberOrString::String(diagnostic.code.name().into())),
         source: Some("netdim".into()),
         message,
-        related_information: Some(related.into_iter().filter_map(inform).collect()),
-        tags: (diagnostic.code == Code::Unused).then(|| vec![lsp::DiagnosticTag::UNNECESSARY]),
+        related_information: relates.then(|| related.into_iter().filter_map(inform).collect()),
+        tags: (fades && diagnostic.code == Code::Unused)
+            .then(|| vec![lsp::DiagnosticTag::UNNECESSARY]),
         ..Default::default()
     }
 }

@@ -4,13 +4,19 @@ use super::positions::position;
 use super::settings::Hints;
 use super::snapshot::Snapshot;
 use super::wording::{self, span_of, weakest_suffix};
-use crate::model::NamedValue;
-use crate::plan::{Finding, Job, NodeFacts, Remedy, Results, Summary, Verdict, lock};
-use crate::quantity::{DIGITS, Rounding, percent, round, show};
-use crate::text::Span;
+use crate::base::{DIGITS, Rounding, Span, lock, percent, roughly, round, show};
+use crate::dimension::threshold::Remedy;
+use crate::eval::{ClassFacts, NodeFacts, Summary, Verdict};
+use crate::model::{Model, NamedValue};
+use crate::problem::Kind;
+use crate::report;
+use crate::run::{Finding, Job, Results};
+use lsp_types::{InlayHint, InlayHintLabel};
 use std::collections::BTreeMap;
 use std::ops::Range;
-use tower_lsp::lsp_types::{InlayHint, InlayHintLabel};
+
+/// A hint names so many classes of a node. IEEE 802.1p has as many.
+const MAX_CLASSES: usize = 8;
 
 pub fn hints(snapshot: &Snapshot, within: Range<usize>, wanted: Hints) -> Vec<InlayHint> {
     let model = &snapshot.model;
@@ -78,16 +84,24 @@ fn hole(findings: &[&Finding]) -> String {
 }
 
 fn item(snapshot: &Snapshot, jobs: &[Job], findings: &[&Finding]) -> String {
-    let values = values(findings);
+    let mut shown = findings.to_vec();
+    // In a loop, no approximation may stand beside the verdict of another instance.
+    if findings.iter().any(|finding| finding.verdict() == Some(Verdict::Violated)) {
+        shown.retain(|finding| finding.verdict() != Some(Verdict::Undecided));
+    }
+    let values = values(&shown);
     let Some((worst, standing)) = wording::worst(findings.iter().copied())
-        .and_then(|worst| Some((worst, wording::standing(worst)?)))
+        .and_then(|worst| Some((worst, report::standing(worst)?)))
     else {
-        return values;
+        return values + &failure(findings.first().filter(|_| findings.len() == 1));
     };
+    let standing = standing + &failure(Some(&worst));
     if let [Job::Item(id)] = jobs {
         let simulated = lock(&snapshot.simulated)
             .get(id)
-            .filter(|found| found.answer != worst.answer)
+            .filter(|found| {
+                found.answer != worst.answer && found.answer.kind != Kind::Approximation
+            })
             .map(wording::value_and_kind);
         return format!(
             "{values} · {standing}{}",
@@ -106,6 +120,13 @@ fn item(snapshot: &Snapshot, jobs: &[Job], findings: &[&Finding]) -> String {
         worst.text,
         standing.trim_start_matches(verdict)
     )
+}
+
+fn failure(finding: Option<&&Finding>) -> String {
+    let names = finding.and_then(|finding| finding.answer.failure.as_ref());
+    names
+        .filter(|names| !names.is_empty())
+        .map_or(String::new(), |names| format!(" · with {} down", names.join(", ")))
 }
 
 fn node(snapshot: &Snapshot, results: &Results, jobs: &[Job]) -> (String, usize) {
@@ -139,7 +160,24 @@ fn node(snapshot: &Snapshot, results: &Results, jobs: &[Job]) -> (String, usize)
         text +=
             &format!(" · needs {range}{}", weakest_suffix(needs.iter().map(|need| &need.answer)));
     }
+    if let [(_, facts)] = known[..] {
+        let classes = facts.classes.iter().filter(|_| facts.classes.len() > 1).take(MAX_CLASSES);
+        text.extend(
+            classes.map(|class| format!(" · {}", class_standing(&snapshot.model, facts, class))),
+        );
+    }
     (text, known.len())
+}
+
+/// Gives a class's load, and how much more it could be served on average.
+pub fn class_standing(model: &Model, node: &NodeFacts, class: &ClassFacts) -> String {
+    let load =
+        if node.capacity > 0.0 { percent(class.mean / node.capacity, 3) } else { "∞".into() };
+    let margin = match class.is_starved {
+        true => "starved".into(),
+        false => format!("{} spare", roughly((class.service - class.mean).max(0.0), "bit/s")),
+    };
+    format!("{} {load}, {margin}", model.class_name(class.class))
 }
 
 fn traffic(snapshot: &Snapshot, results: &Results, jobs: &[Job]) -> (String, usize) {

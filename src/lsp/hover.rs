@@ -1,26 +1,29 @@
 //! What is under the cursor: its documentation, its value in several units, and how that was found.
 
+use super::capabilities::Capabilities;
 use super::hints::label;
 use super::index::{Definition, Symbol};
 use super::snapshot::Snapshot;
 use super::wording::{self, code_block, escaped};
-use crate::check::unit_of;
-use crate::model::NamedValue;
-use crate::plan::{Finding, Graph, Job, Purpose, Results, Summary, explain_quickly, lock};
-use crate::quantity::{DIGITS, Rounding, in_other_units, round, show};
+use crate::analysis::explain_quickly;
+use crate::base::{DIGITS, Rounding, Span, in_other_units, lock, round, show};
+use crate::eval::{Graph, Summary};
+use crate::lang::check::unit_of;
+use crate::lang::syntax::{ExprKind, Token, parse_expression};
+use crate::lang::tokens;
+use crate::model::{NamedValue, Recording};
+use crate::problem::Answer;
 use crate::report;
-use crate::solve::Answer;
-use crate::solve::methods::Method;
-use crate::syntax::lexer::Token;
-use crate::syntax::tree::ExprKind;
-use crate::syntax::{parse_expression, tokens};
-use crate::text::Span;
-use tower_lsp::lsp_types::{Hover, HoverContents, MarkupContent, MarkupKind};
+use crate::run::{Finding, Job, Purpose, Results};
+use crate::solve::Method;
+use lsp_types::{Hover, HoverContents};
+use std::sync::Arc;
 
 /// Of a loop's instances, and of the lines of a declaration.
 const MAX_LISTED: usize = 10;
+const MAX_RECORDINGS: usize = 3;
 
-pub fn hover(snapshot: &Snapshot, offset: usize) -> Option<Hover> {
+pub fn hover(snapshot: &Snapshot, offset: usize, capabilities: &Capabilities) -> Option<Hover> {
     let (model, results) = (&snapshot.model, lock(&snapshot.results));
     let jobs_at = |matches: &dyn Fn(Job, Span) -> bool| -> Vec<Job> {
         Job::all(model).into_iter().filter(|&job| matches(job, job.subject(model).1)).collect()
@@ -38,6 +41,7 @@ pub fn hover(snapshot: &Snapshot, offset: usize) -> Option<Hover> {
             span,
             [
                 vec![code_block(&builtin.signature()), builtin.help.into()],
+                recordings(snapshot, |call| call.holds(span)),
                 findings(snapshot, &results, &items),
             ]
             .concat(),
@@ -48,18 +52,40 @@ pub fn hover(snapshot: &Snapshot, offset: usize) -> Option<Hover> {
             let instances = jobs_at(&|job, span| !matches!(job, Job::Need(_)) && declares(span));
             (
                 span,
-                [describe(snapshot, definition), figures(snapshot, &results, &instances)].concat(),
+                [
+                    describe(snapshot, definition),
+                    recordings(snapshot, |call| {
+                        definition.places.iter().any(|place| place.1.holds(call))
+                    }),
+                    figures(snapshot, &results, &instances),
+                ]
+                .concat(),
             )
         }
         (_, _, Some((span, text))) => (span, vec![text]),
-        _ => (statement?, findings(snapshot, &results, &items)),
+        _ => {
+            let is_here = |call: Span| call.file == 0 && (call.start..=call.end).contains(&offset);
+            (
+                statement?,
+                [recordings(snapshot, is_here), findings(snapshot, &results, &items)].concat(),
+            )
+        }
     };
     let value = parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n\n");
-    let contents = HoverContents::Markup(MarkupContent {
-        kind: MarkupKind::Markdown,
-        value: Some(value).filter(|v| !v.is_empty())?,
-    });
+    let value = Some(value).filter(|value| !value.is_empty())?;
+    let contents =
+        HoverContents::Markup(capabilities.markup("/textDocument/hover/contentFormat", value));
     Some(Hover { contents, range: Some(snapshot.range(span)) })
+}
+
+/// What some calls of `trace` have read. A loop shows its first few.
+fn recordings(snapshot: &Snapshot, is_wanted: impl Fn(Span) -> bool) -> Vec<String> {
+    let wanted = snapshot.model.recordings.iter().filter(|recording| is_wanted(recording.0));
+    let line = |(name, fact): &(&str, String)| format!("{name:10} {}", fact.replace('`', "\""));
+    let block = |(_, recording): &(Span, Arc<Recording>)| {
+        format!("```text\n{}\n```", Vec::from_iter(recording.facts.iter().map(line)).join("\n"))
+    };
+    wanted.take(MAX_RECORDINGS).map(block).collect()
 }
 
 /// A method's name, or a number with a unit.
@@ -85,8 +111,8 @@ fn word(snapshot: &Snapshot, offset: usize) -> Option<(Span, String)> {
                 else {
                     return None;
                 };
-                let (value, unit) =
-                    (number * unit.scale().0 / unit.scale().1, unit.dimension.symbol());
+                let value = number * unit.scale().0 / unit.scale().1;
+                let unit = unit.dimension.symbol();
                 value.is_finite().then(|| (span, in_units(value, &unit)))
             }
             _ => None,
@@ -203,7 +229,7 @@ fn account(finding: &Finding) -> Vec<String> {
     if work.samples > 0 {
         lines[1] += &format!(", 95% interval from {} samples", work.samples);
     }
-    lines.extend(wording::standing(finding));
+    lines.extend(report::standing(finding));
     lines.extend(notes.iter().cloned());
     lines
 }

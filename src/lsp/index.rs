@@ -1,11 +1,9 @@
 //! Where each name is declared and used.
 
-use crate::check::Checked;
-use crate::check::builtins::Builtin;
-use crate::check::resolve::Binding;
-use crate::syntax::lexer::Keyword;
-use crate::syntax::tree::*;
-use crate::text::Span;
+use crate::base::{Sort, Span, descend};
+use crate::lang::check::{Binding, Builtin, Checked};
+use crate::lang::syntax::Keyword;
+use crate::lang::syntax::tree::*;
 use std::collections::HashMap;
 
 #[derive(Default)]
@@ -112,7 +110,7 @@ impl Index {
         let holds = |scope: Span| scope.file == 0 && (scope.start..=scope.end).contains(&offset);
         let mut visible: Vec<&Definition> =
             self.definitions.iter().filter(|d| d.scope.is_none_or(holds)).collect();
-        visible.sort_by_key(|definition| {
+        visible.sort_on(|definition| {
             definition.scope.map_or(usize::MAX, |scope| scope.end - scope.start)
         });
         visible
@@ -142,6 +140,7 @@ impl Builder<'_, '_> {
                 return body.iter().for_each(|inner| self.statement(inner));
             }
             StatementKind::Declare(declaration) => self.declaration(declaration, statement.span),
+            StatementKind::Override(given) => given.expressions().for_each(|expr| self.expr(expr)),
             StatementKind::Report { value, .. } | StatementKind::Minimize(value) => {
                 self.expr(value)
             }

@@ -1,24 +1,26 @@
 //! The code lens that simulates a target, with progress and a way to cancel.
 
-use super::analysis::{Analysis, Stage};
+use super::analysis::Stage;
+use super::requests::Request;
 use super::snapshot::Snapshot;
 use super::wording;
-use crate::plan::{self, Finding, lock};
+use crate::base::lock;
+use crate::report;
+use crate::run::{self, Finding};
 use crate::solve::Session;
-use serde_json::json;
+use lsp_types as lsp;
+use serde_json::{Value, json};
 use std::collections::BTreeSet;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
-use tower_lsp::Client;
-use tower_lsp::lsp_types::{self as lsp, WorkDoneProgress, notification::Progress};
 
 pub const COMMAND: &str = "netdim.simulate";
 const REPORT_INTERVAL: Duration = Duration::from_millis(200);
 
 fn targets(snapshot: &Snapshot) -> impl Iterator<Item = usize> {
     let items = &snapshot.model.items;
-    plan::simulable(&snapshot.model)
+    run::simulable(&snapshot.model)
         .into_iter()
         .filter(|&id| items[id].requirement.is_some() && items[id].span.file == 0)
 }
@@ -38,98 +40,79 @@ pub fn lenses(snapshot: &Snapshot) -> Vec<lsp::CodeLens> {
     spans.into_iter().map(lens).collect()
 }
 
-/// Sets the flag when dropped, as the request's future is when the editor cancels it.
-pub struct CancelOnDrop(pub Arc<AtomicBool>);
-
-impl Drop for CancelOnDrop {
-    fn drop(&mut self) {
-        self.0.store(true, Ordering::Relaxed);
-    }
+/// Of the progress of the request with this id.
+pub fn token(id: &Value) -> String {
+    format!("{COMMAND}/{id}")
 }
 
-pub struct Simulation {
-    pub client: Client,
-    pub analysis: Arc<Analysis>,
-    pub position: lsp::Position,
-    /// If the editor shows progress.
-    pub token: Option<lsp::ProgressToken>,
-    pub cancelled: Arc<AtomicBool>,
-}
-
-impl Simulation {
-    /// Gives the outcome in words.
-    pub async fn run(self) -> String {
-        self.tell(WorkDoneProgress::Begin(lsp::WorkDoneProgressBegin {
-            title: "Simulating".into(),
-            cancellable: Some(true),
-            message: None,
-            percentage: Some(0),
-        }))
-        .await;
-        let percent = Arc::new(AtomicU32::new(0));
-        let (analysis, position, cancelled, done) =
-            (self.analysis.clone(), self.position, self.cancelled.clone(), percent.clone());
-        self.analysis.reach(Stage::Quick).await;
-        let mut work =
-            tokio::task::spawn_blocking(move || simulate(&analysis, position, &cancelled, &done));
-        let findings = loop {
-            if let Ok(ended) = tokio::time::timeout(REPORT_INTERVAL, &mut work).await {
-                break ended.ok().flatten().unwrap_or_default();
-            }
-            let percentage = Some(percent.load(Ordering::Relaxed));
-            self.tell(WorkDoneProgress::Report(lsp::WorkDoneProgressReport {
-                cancellable: Some(true),
-                message: None,
-                percentage,
-            }))
-            .await;
-        };
-        self.tell(WorkDoneProgress::End(Default::default())).await;
-        let Some(worst) = wording::worst(findings.iter()) else {
-            return "There is nothing to simulate here: the target has an error, or has moved."
-                .into();
-        };
-        let among = if findings.len() > 1 {
-            format!("The worst of {}: ", findings.len())
-        } else {
-            String::new()
-        };
-        format!(
-            "{among}{} is {}: {}.",
-            worst.text,
-            wording::value_and_kind(worst),
-            wording::standing(worst).unwrap_or_default()
-        )
-    }
-
-    async fn tell(&self, progress: WorkDoneProgress) {
-        if let Some(token) = self.token.clone() {
-            let value = lsp::ProgressParamsValue::WorkDone(progress);
-            self.client.send_notification::<Progress>(lsp::ProgressParams { token, value }).await;
+/// Simulates the target at `position`, and gives the outcome in words.
+pub fn run(request: &Request, snapshot: &Snapshot, position: lsp::Position) -> String {
+    let (connection, token) = (&request.editor.connection, token(&request.id));
+    let shows_progress = request.editor.capabilities.has("/window/workDoneProgress")
+        && connection.request("window/workDoneProgress/create", Some(json!({ "token": token })));
+    let tell = |value: Value| {
+        if shows_progress {
+            connection.notify("$/progress", json!({ "token": token, "value": value }));
         }
-    }
+    };
+    tell(json!({ "kind": "begin", "title": "Simulating", "cancellable": true, "percentage": 0 }));
+    request.wait(Stage::Quick, Duration::MAX);
+    let (percent, (sender, ended)) = (&AtomicU32::new(0), channel());
+    let findings = std::thread::scope(|scope| {
+        scope.spawn(move || sender.send(simulate(request, snapshot, position, percent)));
+        loop {
+            if request.is_cancelled() || request.analysis.is_cancelled() {
+                request.cancellation.simulation.store(true, Ordering::Relaxed);
+            }
+            match ended.recv_timeout(REPORT_INTERVAL) {
+                Err(RecvTimeoutError::Timeout) => {
+                    tell(json!({ "kind": "report", "cancellable": true, "percentage": percent }))
+                }
+                ended => {
+                    tell(json!({ "kind": "end" }));
+                    break ended.ok().flatten().unwrap_or_default();
+                }
+            }
+        }
+    });
+    let outcome = outcome(&findings);
+    request.editor.hints.ask();
+    connection.show(lsp::MessageType::INFO, &outcome);
+    outcome
+}
+
+fn outcome(findings: &[Finding]) -> String {
+    let Some(worst) = wording::worst(findings.iter()) else {
+        return "There is nothing to simulate here: the target has an error, or has moved.".into();
+    };
+    let among = match findings.len() {
+        1 => String::new(),
+        count => format!("The worst of {count}: "),
+    };
+    let standing = report::standing(worst).unwrap_or_default();
+    format!("{among}{} is {}: {standing}.", worst.text, wording::value_and_kind(worst))
 }
 
 fn simulate(
-    analysis: &Analysis,
+    request: &Request,
+    snapshot: &Snapshot,
     position: lsp::Position,
-    cancelled: &AtomicBool,
     percent: &AtomicU32,
 ) -> Option<Vec<Finding>> {
-    let snapshot = analysis.snapshot.get()?;
     let model = &snapshot.model;
     let items: Vec<usize> = targets(snapshot)
         .filter(|&id| snapshot.range(model.items[id].span).start == position)
         .collect();
     let holes = lock(&snapshot.results).holes(model);
-    let session = Session { interrupt: cancelled, ..analysis.settings.options().session() };
+    let interrupt = &request.cancellation.simulation;
+    let session = Session { interrupt, ..request.analysis.settings.options().session() };
     let mut findings = Vec::new();
     for (done, &id) in items.iter().enumerate() {
         let progress = |share: f64| {
             let overall = (done as f64 + share) / items.len() as f64;
             percent.fetch_max((100.0 * overall) as u32, Ordering::Relaxed);
         };
-        let finding = plan::simulate(
+        let finding = run::simulate(
             model,
             &model.items[id],
             &holes,

@@ -1,18 +1,17 @@
 //! Definitions, references, renaming and the outline.
 
+use super::capabilities::Capabilities;
 use super::index::Symbol;
-use super::snapshot::{Overlay, Snapshot};
-use crate::check::load::Reader;
-use crate::diagnostic::Code;
-use crate::syntax::lexer::{Keyword, Token, lex};
-use crate::text::{File, Span};
-use crate::units::Unit;
-use std::collections::{HashMap, HashSet};
+use super::inputs::{Inputs, Overlay};
+use super::snapshot::Snapshot;
+use crate::base::{Code, File, Sort, Span, Unit};
+use crate::lang::check::Reader;
+use crate::lang::syntax::{Keyword, Token, lex};
+use lsp_types as lsp;
+use lsp_types::{Location, SymbolKind, Url};
+use serde_json::{Value, json};
+use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
-use tower_lsp::lsp_types::{self as lsp, Location, SymbolKind, Url};
-
-/// How many entries of the workspace's folders are looked at in a search for a name's users.
-const MAX_ENTRIES: usize = 50_000;
 
 fn defined_at(snapshot: &Snapshot, offset: usize) -> Option<(Span, usize)> {
     if let (span, Symbol::Defined(id)) = snapshot.index.at(offset)? {
@@ -45,33 +44,13 @@ pub fn highlights(snapshot: &Snapshot, offset: usize) -> Vec<lsp::DocumentHighli
         .collect()
 }
 
-/// Where else a name may be used: the open documents, and the models under the workspace's folders.
-pub struct Surroundings {
-    pub overlay: Overlay,
-    pub roots: Vec<PathBuf>,
+/// Where else a name may be used.
+pub struct Surroundings<'a> {
+    pub overlay: &'a Overlay,
+    pub models: BTreeSet<PathBuf>,
 }
 
-impl Surroundings {
-    fn models(&self) -> HashSet<PathBuf> {
-        let (mut models, mut folders): (HashSet<PathBuf>, _) =
-            (self.overlay.0.keys().cloned().collect(), self.roots.clone());
-        let mut budget = MAX_ENTRIES;
-        while let Some(folder) = folders.pop() {
-            for entry in folder.read_dir().into_iter().flatten().flatten().take(budget) {
-                budget -= 1;
-                let name = entry.file_name().to_string_lossy().into_owned();
-                let is_skipped =
-                    name.starts_with('.') || name == "node_modules" || name == "target";
-                if entry.file_type().is_ok_and(|kind| kind.is_dir()) && !is_skipped {
-                    folders.push(entry.path());
-                } else if name.ends_with(".net") {
-                    models.insert(self.overlay.identity(&entry.path()));
-                }
-            }
-        }
-        models
-    }
-
+impl Surroundings<'_> {
     /// Calls `visit` with each model that holds the definition, and with its id there. Files
     /// without `word` in them are passed over.
     fn each_holder(
@@ -85,15 +64,11 @@ impl Surroundings {
         let definition = &snapshot.index.definitions[id];
         let Some(&(place, _)) = definition.places.first() else { return };
         let home = snapshot.identity(place.file);
-        for path in self.models().into_iter().filter(|path| *path != snapshot.identity(0)) {
+        let (current, inputs) = (snapshot.identity(0), Inputs::new(self.overlay.clone()));
+        for path in self.models.iter().filter(|path| **path != current) {
             let may_use = |text: &String| text.contains(word) && text.contains("use");
-            let uri = self
-                .overlay
-                .0
-                .get(&path)
-                .map(|open| open.0.clone())
-                .or_else(|| Url::from_file_path(&path).ok());
-            let (Some(text), Some(uri)) = (self.overlay.read(&path).ok().filter(may_use), uri)
+            let (Some(text), Some(uri)) =
+                (inputs.read(path).ok().filter(may_use), inputs.uri(path))
             else {
                 continue;
             };
@@ -138,7 +113,7 @@ pub fn references(
             },
         );
     }
-    found.sort_by_key(|location| (location.uri.to_string(), location.range.start));
+    found.sort_on(|location| (location.uri.to_string(), location.range.start));
     found.dedup();
     found
 }
@@ -185,12 +160,13 @@ pub fn rename(
 
 /// The first two would not even be errors afterwards: numbers would just change.
 fn why_not(holder: &Snapshot, id: usize, name: &str) -> Option<&'static str> {
-    let own = &holder.index.definitions[id];
-    let within =
-        |span: Span| own.scope.map_or(!holder.is_bundled(span.file), |scope| scope.holds(span));
+    let definition = &holder.index.definitions[id];
+    let within = |span: Span| {
+        definition.scope.map_or(!holder.is_bundled(span.file), |scope| scope.holds(span))
+    };
     let is_captured = |&(span, _): &(Span, Symbol)| holder.text(span) == name && within(span);
     let follows_slash = |span: Span| holder.files[span.file].text[..span.start].ends_with('/');
-    if own.name != name && holder.index.occurrences.iter().any(is_captured) {
+    if definition.name != name && holder.index.occurrences.iter().any(is_captured) {
         Some("that name is already in use")
     } else if Unit::named(name).is_some() && holder.index.uses(id).any(follows_slash) {
         Some("straight after a `/` it would be read as a unit")
@@ -202,7 +178,7 @@ fn why_not(holder: &Snapshot, id: usize, name: &str) -> Option<&'static str> {
 }
 
 /// The declarations, targets and shows of the model's own file, in order.
-pub fn symbols(snapshot: &Snapshot) -> Vec<lsp::DocumentSymbol> {
+pub fn symbols(snapshot: &Snapshot, capabilities: &Capabilities) -> Vec<Value> {
     let declared = snapshot
         .index
         .definitions
@@ -224,25 +200,30 @@ pub fn symbols(snapshot: &Snapshot) -> Vec<lsp::DocumentSymbol> {
         .chain(reports)
         .filter(|entry| entry.2.file == 0 && !entry.0.is_empty())
         .collect();
-    entries.sort_by_key(|entry| entry.2);
+    entries.sort_on(|entry| entry.2);
+    let nests = capabilities.has("/textDocument/documentSymbol/hierarchicalDocumentSymbolSupport");
+    // An editor that lists no kinds knows only those of the protocol's first version.
+    let has_new_kinds = capabilities.has("/textDocument/documentSymbol/symbolKind/valueSet");
     let symbol = |(name, keyword, selected, statement): (String, Keyword, Span, Span)| {
-        #[expect(deprecated, reason = "the struct cannot be built without naming this field")]
-        lsp::DocumentSymbol {
-            name,
-            detail: Some(keyword.word().into()),
-            kind: match keyword {
-                Keyword::Fn => SymbolKind::FUNCTION,
-                Keyword::Source => SymbolKind::OBJECT,
-                Keyword::Buffer | Keyword::Link => SymbolKind::CLASS,
-                Keyword::Route => SymbolKind::INTERFACE,
-                Keyword::Target | Keyword::Show => SymbolKind::EVENT,
-                _ => SymbolKind::VARIABLE,
-            },
-            tags: None,
-            deprecated: None,
-            range: snapshot.range(statement),
-            selection_range: snapshot.range(selected),
-            children: None,
+        let kind = match keyword {
+            Keyword::Fn => SymbolKind::FUNCTION,
+            Keyword::Source if has_new_kinds => SymbolKind::OBJECT,
+            Keyword::Buffer | Keyword::Link => SymbolKind::CLASS,
+            Keyword::Class => SymbolKind::ENUM,
+            Keyword::Site => SymbolKind::OBJECT,
+            Keyword::Route => SymbolKind::INTERFACE,
+            Keyword::Target | Keyword::Show if has_new_kinds => SymbolKind::EVENT,
+            _ => SymbolKind::VARIABLE,
+        };
+        let (range, selected) = (snapshot.range(statement), snapshot.range(selected));
+        match nests {
+            true => json!({
+                "name": name, "detail": keyword.word(), "kind": kind,
+                "range": range, "selectionRange": selected,
+            }),
+            false => {
+                json!({ "name": name, "kind": kind, "location": snapshot.location(statement) })
+            }
         }
     };
     entries.into_iter().map(symbol).collect()

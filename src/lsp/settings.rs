@@ -1,10 +1,9 @@
-//! What the user has set, and what the editor can do.
+//! What the user has set.
 
-use crate::job::Options;
+use crate::api::Options;
 use serde::Deserialize;
 use serde_json::Value;
 use std::time::Duration;
-use tower_lsp::lsp_types::ClientCapabilities;
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
@@ -23,6 +22,8 @@ pub struct Hints {
     pub sources: bool,
     pub nodes: bool,
     pub results: bool,
+    /// In seconds: how long an editor that cannot refresh its hints waits for final ones.
+    pub wait: f64,
 }
 
 impl Default for Settings {
@@ -39,7 +40,7 @@ impl Default for Settings {
 
 impl Default for Hints {
     fn default() -> Hints {
-        Hints { sources: true, nodes: true, results: true }
+        Hints { sources: true, nodes: true, results: true, wait: 3.0 }
     }
 }
 
@@ -51,6 +52,9 @@ impl Settings {
             }
             Settings { time_limit, .. } if time_limit <= 0.0 => {
                 Err("`timeLimit` is a number of seconds above 0".into())
+            }
+            Settings { hints, .. } if hints.wait < 0.0 => {
+                Err("`hints.wait` is a number of seconds, 0 or more".into())
             }
             settings => Ok(settings),
         }
@@ -65,27 +69,6 @@ impl Settings {
             threads: Some(threads),
             time_limit,
             ..Options::default()
-        }
-    }
-}
-
-#[derive(Clone, Copy, Default)]
-pub struct Abilities {
-    pub refreshes_hints: bool,
-    pub shows_progress: bool,
-    pub watches_files: bool,
-    pub takes_snippets: bool,
-}
-
-impl Abilities {
-    pub fn of(capabilities: &ClientCapabilities) -> Abilities {
-        let all = serde_json::to_value(capabilities).unwrap_or_default();
-        let has = |path: &str| all.pointer(path) == Some(&Value::Bool(true));
-        Abilities {
-            refreshes_hints: has("/workspace/inlayHint/refreshSupport"),
-            shows_progress: has("/window/workDoneProgress"),
-            watches_files: has("/workspace/didChangeWatchedFiles/dynamicRegistration"),
-            takes_snippets: has("/textDocument/completion/completionItem/snippetSupport"),
         }
     }
 }

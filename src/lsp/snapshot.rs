@@ -1,20 +1,19 @@
 //! One version of a document, compiled, with whatever results have landed.
 
 use super::index::{Definition, Index};
+use super::inputs::{Inputs, Overlay};
 use super::positions;
-use crate::check::load::{Reader, load};
-use crate::diagnostic::{Code, Diagnostic};
-use crate::files::{Disk, write_whole};
-use crate::input::trace::Layout;
+use crate::api::{Disk, write_whole};
+use crate::base::{Code, Diagnostic, File, Span};
+use crate::lang::check::{Reader, check, load};
+use crate::lang::model_of;
 use crate::model::Model;
-use crate::numeric::series::Series;
-use crate::plan::{Finding, Results, model_of};
-use crate::text::{File, Span};
+use crate::run::{Finding, Results};
+use lsp_types::{Location, Range, Url};
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
-use tower_lsp::lsp_types::{Location, Range, Url};
+use std::sync::Mutex;
 
 pub struct Snapshot {
     pub uri: Url,
@@ -28,35 +27,15 @@ pub struct Snapshot {
     pub results: Mutex<Results>,
     /// By item: what the code lens found.
     pub simulated: Mutex<HashMap<usize, Finding>>,
-    overlay: Overlay,
-}
-
-/// The disk, with the editor's unsaved texts in place of their files.
-#[derive(Clone, Default)]
-pub struct Overlay(pub HashMap<PathBuf, (Url, Arc<File>)>);
-
-impl Reader for Overlay {
-    fn read(&self, path: &Path) -> Result<String, String> {
-        self.0
-            .get(&Disk.identity(path))
-            .map_or_else(|| Disk.read(path), |open| Ok(open.1.text.clone()))
-    }
-
-    fn trace(&self, path: &Path, layout: &Layout) -> Result<Arc<Series>, String> {
-        Disk.trace(path, layout)
-    }
-
-    fn identity(&self, path: &Path) -> PathBuf {
-        Disk.identity(path)
-    }
+    pub inputs: Inputs,
 }
 
 impl Snapshot {
     pub fn compile(uri: Url, file: File, overlay: Overlay) -> Snapshot {
-        let mut diagnostics = Vec::new();
-        let program = load(file, &overlay, &[], &mut diagnostics);
-        let checked = crate::check::check(&program, &mut diagnostics);
-        let (model, index) = (model_of(&checked, &overlay, &mut diagnostics), Index::of(&checked));
+        let (inputs, mut diagnostics) = (Inputs::new(overlay), Vec::new());
+        let program = load(file, &inputs, &[], &mut diagnostics);
+        let checked = check(&program, &mut diagnostics);
+        let (model, index) = (model_of(&checked, &inputs, &mut diagnostics), Index::of(&checked));
         let origins = program.modules.iter().map(|module| module.origin).collect();
         let (results, simulated) = Default::default();
         Snapshot {
@@ -68,7 +47,7 @@ impl Snapshot {
             diagnostics,
             results,
             simulated,
-            overlay,
+            inputs,
         }
     }
 
@@ -105,11 +84,7 @@ impl Snapshot {
         }
         let path =
             if self.is_bundled(file) { unpack(&self.files[file])? } else { self.identity(file) };
-        self.overlay
-            .0
-            .get(&path)
-            .map(|open| open.0.clone())
-            .or_else(|| Url::from_file_path(path).ok())
+        self.inputs.uri(&path)
     }
 
     pub fn location(&self, span: Span) -> Option<Location> {

@@ -3,9 +3,9 @@
 use super::index::Symbol;
 use super::positions::position;
 use super::snapshot::Snapshot;
-use crate::syntax::lexer::{Keyword, Token};
-use crate::syntax::tokens;
-use tower_lsp::lsp_types::{
+use crate::lang::syntax::{Keyword, Token, awaits_operand};
+use crate::lang::tokens;
+use lsp_types::{
     Position, SemanticToken, SemanticTokenModifier as Modifier, SemanticTokenType as Type,
     SemanticTokensLegend,
 };
@@ -56,6 +56,16 @@ pub fn semantic_tokens(snapshot: &Snapshot) -> Vec<SemanticToken> {
                     {
                         (Type::PROPERTY, 0)
                     }
+                    None if matches!(
+                        (statement, &file.text[range.clone()]),
+                        (Some(Keyword::Route), "as" | "from" | "to")
+                            | (Some(Keyword::Class), "at")
+                            | (Some(Keyword::Link | Keyword::Buffer), "between" | "from" | "to")
+                            | (Some(Keyword::Show | Keyword::Target), "failing")
+                    ) =>
+                    {
+                        (Type::KEYWORD, 0)
+                    }
                     None => continue,
                 }
             }
@@ -69,7 +79,7 @@ pub fn semantic_tokens(snapshot: &Snapshot) -> Vec<SemanticToken> {
                 (Type::KEYWORD, 0)
             }
             (Token::Comma | Token::Colon, _) => continue,
-            _ if crate::syntax::awaits_operand(*token) => (Type::OPERATOR, 0),
+            _ if awaits_operand(*token) => (Type::OPERATOR, 0),
             _ => continue,
         };
         // Counting on from the last token keeps a very long line from taking quadratic time.
@@ -105,7 +115,9 @@ fn name(snapshot: &Snapshot, symbol: Symbol, start: usize) -> (Type, u32) {
         None => Type::PARAMETER,
         Some(Keyword::Fn) => Type::FUNCTION,
         Some(Keyword::Source) => Type::TYPE,
-        Some(Keyword::Buffer | Keyword::Link | Keyword::Route) => Type::CLASS,
+        Some(Keyword::Buffer | Keyword::Link | Keyword::Class | Keyword::Site | Keyword::Route) => {
+            Type::CLASS
+        }
         Some(_) => Type::VARIABLE,
     };
     let declares = definition.places.iter().any(|(name, _)| name.file == 0 && name.start == start);

@@ -1,10 +1,9 @@
 //! Results in few words, for hints, hovers and titles.
 
-use crate::plan::{Finding, Purpose};
-use crate::quantity::Rounding;
-use crate::report;
-pub use crate::report::{excess, standing};
-use crate::solve::{Answer, Kind};
+use crate::base::Rounding;
+use crate::problem::{Answer, Kind};
+use crate::report::{self, excess};
+use crate::run::{Finding, Purpose};
 
 /// Says what kind of number it is, unless it is exact.
 pub fn kind_suffix(answer: &Answer) -> String {
@@ -81,4 +80,30 @@ pub fn code_block(code: &str) -> String {
         code.split(|character| character != '`').map(str::len).max().unwrap_or(0).max(2) + 1,
     );
     format!("{fence}netdim\n{code}\n{fence}")
+}
+
+/// The Markdown that this server writes, for an editor that shows only plain text.
+pub fn plain(markdown: &str) -> String {
+    let (mut lines, mut fence) = (Vec::new(), None);
+    for line in markdown.lines() {
+        match fence {
+            Some(open) if line == open => fence = None,
+            Some(_) => lines.push(line.to_string()),
+            None if line.starts_with("```") => fence = line.strip_suffix("netdim"),
+            None => {
+                let (mut text, mut in_code) = (String::new(), false);
+                let mut characters = line.trim_end().chars().peekable();
+                while let Some(character) = characters.next() {
+                    in_code ^= character == '`';
+                    match character {
+                        '\\' if !in_code => text.extend(characters.next()),
+                        '*' if !in_code && characters.next_if_eq(&'*').is_some() => {}
+                        _ => text.push(character),
+                    }
+                }
+                lines.push(text);
+            }
+        }
+    }
+    lines.join("\n")
 }

@@ -1,163 +1,145 @@
 //! The open documents, each with the analysis of its latest text.
 
 use super::analysis::{Analysis, Input, Shared};
+use super::connection::Event;
+use super::inputs::Overlay;
 use super::positions;
-use super::settings::{Abilities, Settings};
-use super::snapshot::Overlay;
-use crate::check::load::Reader;
-use crate::files::Disk;
-use crate::text::File;
+use super::publish::Shown;
+use super::settings::Settings;
+use crate::api::Disk;
+use crate::base::File;
+use crate::lang::check::Reader;
+use lsp_types::{TextDocumentContentChangeEvent, Url};
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use tower_lsp::lsp_types::{TextDocumentContentChangeEvent, Url};
+use std::sync::mpsc::Sender;
 
 /// Lines on either side of an edit that are answered first: more than a screen shows.
 const FOCUS: usize = 60;
 
-#[derive(Default)]
 pub struct Workspace {
-    pub settings: Settings,
-    pub abilities: Abilities,
     pub roots: Vec<PathBuf>,
     pub documents: HashMap<Url, Document>,
-    /// The code lens's simulations, by their progress token.
-    pub simulations: HashMap<String, (Url, Arc<AtomicBool>)>,
+    settings: Settings,
+    events: Sender<Event>,
 }
 
+#[derive(Default)]
 pub struct Document {
-    pub file: Arc<File>,
     pub version: i32,
-    pub analysis: Option<Arc<Analysis>>,
+    pub analysis: Arc<Analysis>,
+    pub shown: Shown,
+    /// Whether something other than an edit has changed its meaning.
+    pub is_reloaded: bool,
     /// None unless it is a file.
     identity: Option<PathBuf>,
     last_edited_line: usize,
     shared: Arc<Shared>,
 }
 
-/// An analysis whose results are to be published, with its document and version.
-pub type Started = (Url, i32, Arc<Analysis>);
+pub fn path_of(uri: &Url) -> Option<PathBuf> {
+    uri.to_file_path().ok().filter(|_| uri.scheme() == "file")
+}
 
 impl Workspace {
-    pub fn open(&mut self, uri: Url, text: String, version: i32) -> Vec<Started> {
-        self.stop(&uri);
-        let path = uri.to_file_path().ok().filter(|_| uri.scheme() == "file");
-        // An untitled document's `use "…"` is relative to the workspace.
-        let untitled =
-            || self.roots.first().map_or(Path::new(""), PathBuf::as_path).join("<untitled>");
-        let name = path.clone().unwrap_or_else(untitled).to_string_lossy().into_owned();
-        let (file, identity) =
-            (Arc::new(File::new(name, text)), path.map(|path| Disk.identity(&path)));
-        let document = Document {
-            file,
-            version,
-            analysis: None,
-            identity,
-            last_edited_line: 0,
-            shared: Arc::default(),
-        };
-        self.documents.insert(uri.clone(), document);
-        self.analyse_after(Some(&uri))
+    pub fn new(roots: Vec<PathBuf>, events: Sender<Event>) -> Workspace {
+        Workspace { roots, documents: HashMap::new(), settings: Settings::default(), events }
     }
 
-    pub fn edit(
-        &mut self,
-        uri: &Url,
-        changes: Vec<TextDocumentContentChangeEvent>,
-        version: i32,
-    ) -> Vec<Started> {
-        let Some(document) = self.documents.get_mut(uri) else { return Vec::new() };
+    pub fn open(&mut self, uri: Url, text: String, version: i32) {
+        let identity = path_of(&uri).map(|path| Disk.identity(&path));
+        let document = Document { version, identity, ..Default::default() };
+        self.documents.insert(uri.clone(), document).inspect(|old| old.analysis.cancel());
+        self.analyse(&uri, self.file(&uri, text));
+        self.reload(Some(&uri));
+    }
+
+    pub fn edit(&mut self, uri: &Url, changes: Vec<TextDocumentContentChangeEvent>, version: i32) {
+        let Some(document) = self.documents.get_mut(uri) else { return };
+        let mut file = document.analysis.file.clone();
         for change in changes {
-            let old = &document.file;
-            let replaced =
-                change.range.map_or(0..old.text.len(), |range| positions::offsets(old, range));
-            let text =
-                [&old.text[..replaced.start], &change.text, &old.text[replaced.end..]].concat();
-            let first_difference =
-                old.text.bytes().zip(text.bytes()).take_while(|(a, b)| a == b).count();
-            document.last_edited_line = positions::position(old, first_difference).line as usize;
-            document.file = Arc::new(File::new(old.name.clone(), text));
+            let text = match change.range {
+                Some(range) => positions::replaced(&file, range, &change.text),
+                None => change.text,
+            };
+            let unchanged = file.text.bytes().zip(text.bytes()).take_while(|(a, b)| a == b).count();
+            document.last_edited_line = positions::position(&file, unchanged).line as usize;
+            file = Arc::new(File::new(file.name.clone(), text));
         }
         document.version = version;
-        self.analyse_after(Some(uri))
+        self.analyse(uri, file);
+        self.reload(Some(uri));
     }
 
-    pub fn close(&mut self, uri: &Url) -> Vec<Started> {
-        self.stop(uri);
-        self.documents.remove(uri);
-        self.analyse_after(None)
+    pub fn close(&mut self, uri: &Url) {
+        self.documents.remove(uri).inspect(|old| old.analysis.cancel());
+        self.reload(Some(uri));
     }
 
-    pub fn configure(&mut self, settings: Settings) -> Vec<Started> {
-        if std::mem::replace(&mut self.settings, settings) == self.settings {
-            return Vec::new();
+    pub fn configure(&mut self, settings: Settings) {
+        if std::mem::replace(&mut self.settings, settings) != self.settings {
+            self.documents.values_mut().for_each(|document| document.shared = Arc::default());
+            self.restart(|_, _| true);
         }
-        self.documents.values_mut().for_each(|document| document.shared = Arc::default());
-        self.analyse(self.documents.keys().cloned().collect())
     }
 
-    /// After a change to a document, or with `None` to the disk. Whatever uses a file may be affected;
-    /// where it is not, its answers come from the cache.
-    pub fn analyse_after(&mut self, changed: Option<&Url>) -> Vec<Started> {
-        let changed_path = changed.map(|uri| &self.documents[uri].identity);
-        let is_affected = |document: &Document| {
-            let snapshot = document.analysis.as_ref().and_then(|analysis| analysis.snapshot.get());
-            match (
-                changed_path,
-                snapshot.filter(|snapshot| !snapshot.diagnostics.iter().any(|d| d.is_error())),
-            ) {
-                _ if !document.file.text.contains('"') => false,
-                (Some(None), _) => false,
-                (Some(Some(path)), Some(snapshot)) => {
-                    (1..snapshot.files.len()).any(|file| snapshot.identity(file) == *path)
-                }
-                _ => true,
-            }
-        };
-        let affected = self
-            .documents
-            .iter()
-            .filter(|&(uri, document)| Some(uri) == changed || is_affected(document));
-        self.analyse(affected.map(|(uri, _)| uri.clone()).collect())
+    pub fn change_roots(&mut self, added: Vec<PathBuf>, removed: &[PathBuf]) {
+        self.roots.retain(|root| !removed.contains(root));
+        self.roots.extend(added);
+        self.restart(|_, document| document.identity.is_none());
     }
 
-    fn analyse(&mut self, uris: Vec<Url>) -> Vec<Started> {
+    /// Starts afresh wherever a used file or a trace has changed, on disk or as the `edited` document.
+    pub fn reload(&mut self, edited: Option<&Url>) {
         let overlay = self.overlay();
-        let mut started = Vec::new();
-        for uri in uris {
-            self.stop(&uri);
-            let Some(document) = self.documents.get_mut(&uri) else { continue };
-            let focus =
-                document.last_edited_line.saturating_sub(FOCUS)..document.last_edited_line + FOCUS;
-            let input = Input {
-                uri: uri.clone(),
-                file: document.file.clone(),
-                overlay: overlay.clone(),
-                focus,
-            };
-            let analysis = Analysis::start(input, self.settings.clone(), document.shared.clone());
-            document.analysis = Some(analysis.clone());
-            started.push((uri, document.version, analysis));
+        self.restart(|uri, Document { analysis, .. }| match analysis.snapshot.get() {
+            _ if edited == Some(uri) => false,
+            Some(snapshot) => snapshot.inputs.have_changed(&overlay),
+            // What it reads is not known yet.
+            None => edited.is_some() && analysis.file.text.contains('"'),
+        });
+    }
+
+    fn restart(&mut self, is_affected: impl Fn(&Url, &Document) -> bool) {
+        let mut affected = Vec::new();
+        for (uri, document) in &mut self.documents {
+            if is_affected(uri, document) {
+                document.is_reloaded = true;
+                affected.push((uri.clone(), document.analysis.file.clone()));
+            }
         }
-        started
+        for (uri, file) in affected {
+            // A file keeps its `Arc`, by which the models that use it know that it is unchanged.
+            let file =
+                if path_of(&uri).is_some() { file } else { self.file(&uri, file.text.clone()) };
+            self.analyse(&uri, file);
+        }
     }
 
-    /// Cancels all work on a document's current text.
-    pub fn stop(&self, uri: &Url) {
-        self.analysis(uri).inspect(|analysis| analysis.cancel());
-        let simulations = self.simulations.values().filter(|simulation| simulation.0 == *uri);
-        simulations.for_each(|simulation| simulation.1.store(true, Ordering::Relaxed));
+    /// An untitled document's `use "…"` is relative to the workspace.
+    fn file(&self, uri: &Url, text: String) -> Arc<File> {
+        let root = self.roots.first().map_or(Path::new(""), PathBuf::as_path);
+        let path = path_of(uri).unwrap_or_else(|| root.join("<untitled>"));
+        Arc::new(File::new(path.to_string_lossy(), text))
     }
 
-    pub fn analysis(&self, uri: &Url) -> Option<Arc<Analysis>> {
-        self.documents.get(uri)?.analysis.clone()
+    fn analyse(&mut self, uri: &Url, file: Arc<File>) {
+        let mut overlay = self.overlay();
+        let Some(document) = self.documents.get_mut(uri) else { return };
+        overlay.extend(document.identity.clone().map(|path| (path, (uri.clone(), file.clone()))));
+        let line = document.last_edited_line;
+        let (focus, shared) = (line.saturating_sub(FOCUS)..line + FOCUS, document.shared.clone());
+        let input = Input { uri: uri.clone(), overlay, focus, shared, events: self.events.clone() };
+        document.analysis.cancel();
+        document.analysis = Analysis::start(file, self.settings.clone(), input);
+        document.shown = Shown::default();
     }
 
     pub fn overlay(&self) -> Overlay {
         let entry = |(uri, document): (&Url, &Document)| {
-            Some((document.identity.clone()?, (uri.clone(), document.file.clone())))
+            Some((document.identity.clone()?, (uri.clone(), document.analysis.file.clone())))
         };
-        Overlay(self.documents.iter().filter_map(entry).collect())
+        self.documents.iter().filter_map(entry).collect()
     }
 }

@@ -1,15 +1,14 @@
-//! Distributions as a model writes them. Their serialised form is part of the plan format.
+//! Distributions as a model writes them.
 
-use super::{MAX_STATES, Num, Rule, check_weights};
-use serde::{Deserialize, Serialize};
+use super::Num;
+use super::rules::{MAX_STATES, Rule, check_weights};
 
-/// Of the values in a `discrete`.
+/// A `discrete` may have so many values.
 pub const MAX_VALUES: usize = 10_000;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Debug)]
 pub enum Distribution {
-    /// With one phase, the exponential.
+    /// With one phase, it is the exponential.
     Erlang {
         phases: usize,
         mean: Num,
@@ -59,7 +58,7 @@ impl Distribution {
         Distribution::Erlang { phases: 1, mean }
     }
 
-    /// Each with the rule that it must obey.
+    /// Gives each number with the rule that it must obey.
     pub fn numbers(&self) -> Vec<(Rule, Num)> {
         use Distribution::*;
         match *self {
@@ -80,12 +79,18 @@ impl Distribution {
         }
     }
 
-    /// For the two kinds that are of phase type.
+    /// Gives the number of phases, for the two kinds that are of phase type.
     pub fn phases(&self) -> Option<usize> {
+        use Distribution::*;
         match self {
-            Distribution::Erlang { phases, .. } => Some(*phases),
-            Distribution::Hyperexponential { means, .. } => Some(means.len()),
-            _ => None,
+            Erlang { phases, .. } => Some(*phases),
+            Hyperexponential { means, .. } => Some(means.len()),
+            Discrete { .. }
+            | Uniform { .. }
+            | Shifted { .. }
+            | Pareto { .. }
+            | BoxmaCohen { .. } => None,
+            Geometric { .. } | Binomial { .. } | Poisson { .. } => None,
         }
     }
 
@@ -94,10 +99,9 @@ impl Distribution {
         use Distribution::*;
         match self {
             Shifted { base, .. } => base.can_count(),
-            _ => matches!(
-                self,
-                Discrete { .. } | Geometric { .. } | Binomial { .. } | Poisson { .. }
-            ),
+            Discrete { .. } | Geometric { .. } | Binomial { .. } | Poisson { .. } => true,
+            Erlang { .. } | Hyperexponential { .. } | Uniform { .. } => false,
+            Pareto { .. } | BoxmaCohen { .. } => false,
         }
     }
 
@@ -136,7 +140,8 @@ impl Distribution {
                 values.len() <= MAX_VALUES && check_weights(weights, values.len()).is_ok()
             }
             Shifted { base, .. } => !matches!(**base, Shifted { .. }) && base.is_well_formed(),
-            _ => true,
+            Uniform { .. } | Pareto { .. } | BoxmaCohen { .. } => true,
+            Geometric { .. } | Binomial { .. } | Poisson { .. } => true,
         }
     }
 }

@@ -1,43 +1,57 @@
 //! A flat network of plain numbers, with its queries and holes.
-//!
-//! These types are stored in plans, so their serialised form is a released format.
 
+// A new metric, source or field must not fall into an arm that was written for others.
+#![deny(clippy::wildcard_enum_match_arm)]
+
+mod backbone;
+mod call_networks;
+mod class;
 mod distribution;
-mod lower;
+mod item;
+mod metric;
+pub mod network;
 mod op;
+mod recording;
 mod rules;
 mod source;
 mod surge;
 
-pub use crate::check::builtins::Policy;
+pub use backbone::{Backbone, Demand, Failure, Site, Trunk};
+pub use call_networks::CallNetworks;
+pub use class::{Class, ClassQueue};
 pub use distribution::{Distribution, MAX_VALUES};
-pub use lower::lower;
-pub use op::Op;
+pub use item::{Hole, Item, Relation, Requirement, Role, Using};
+pub use metric::{Metric, Subject, Traffic};
+pub use network::{Admission, Node, NodeKind, Policy, Route};
+pub use op::{Op, tidied};
+pub use recording::Recording;
 pub use rules::{MAX_STATES, Rule, check_jumps, check_slots, check_weights};
 pub use source::{Arrivals, Flow, Source};
 pub use surge::{Measurement, Surge};
 
-use crate::text::Span;
-use serde::{Deserialize, Serialize};
+use crate::base::{File, Span};
 use std::borrow::Cow;
+use std::sync::{Arc, OnceLock};
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Default)]
 pub struct Model {
     pub sources: Vec<Source>,
     pub nodes: Vec<Node>,
     pub routes: Vec<Route>,
+    pub classes: Vec<Class>,
+    pub backbone: Backbone,
     pub holes: Vec<Hole>,
     pub terms: Vec<Term>,
     pub items: Vec<Item>,
     /// Each `minimize`, with its cost as the value.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub costs: Vec<Item>,
-    /// For an editor to describe. Results do not depend on them, so plans leave them out.
-    #[serde(skip)]
+    /// An editor describes these. Results do not depend on them, so plans leave them out.
     pub named: Vec<Named>,
+    /// What each `trace` read, for an editor to show.
+    pub recordings: Vec<(Span, Arc<Recording>)>,
     /// An error keeps some target out of `items`.
-    #[serde(skip)]
     pub lost_target: bool,
+    pub calls: Derived,
 }
 
 /// A `let` or `source`; a loop makes one for each turn.
@@ -55,15 +69,13 @@ pub enum NamedValue {
 }
 
 /// A number in base units, or a term that gives one once holes and metrics are known.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(untagged)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Num {
     Known(f64),
     Term { term: usize },
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Debug)]
 pub enum Term {
     Hole(usize),
     /// A node's field, read in another expression. It stays a term even if it is constant, so that
@@ -72,6 +84,8 @@ pub enum Term {
     Size(usize),
     Metric {
         metric: Metric,
+        /// A metric of a node may be about one class there.
+        class: Option<usize>,
         span: Span,
     },
     Apply {
@@ -79,169 +93,23 @@ pub enum Term {
         arguments: Vec<Num>,
         span: Span,
     },
+    /// A node's metric, in the direction that leaves a site.
+    Directed {
+        of: Num,
+        site: usize,
+    },
+    Worst(Worst),
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Metric {
-    Mean(Traffic),
-    Peak(Traffic),
-    Variance(Traffic),
-    Bandwidth {
-        traffic: Traffic,
-        decay: Num,
-    },
-    Load {
-        node: usize,
-    },
-    Decay {
-        node: usize,
-    },
-    Overflow {
-        node: usize,
-        above: Option<Num>,
-        /// `above` is a number of packets.
-        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-        in_packets: bool,
-    },
-    BusyOverflow {
-        node: usize,
-    },
-    Loss {
-        node: usize,
-    },
-    PacketLoss {
-        node: usize,
-    },
-    RouteLoss {
-        route: usize,
-    },
-    Delay {
-        route: usize,
-    },
-    DelayQuantile {
-        route: usize,
-        share: Num,
-    },
-    Blocking {
-        routes: Vec<usize>,
-    },
-    Handover {
-        routes: [usize; 2],
-    },
-    Surge(Box<Surge>),
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Traffic {
-    Flows(Vec<Flow>),
-    Route(usize),
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Node {
-    pub name: String,
-    pub kind: NodeKind,
-    pub capacity: Num,
-    /// Absent for a link, and for an unlimited buffer.
-    pub size: Option<Num>,
-    /// The capacity is in circuits, and not a rate.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub circuits: bool,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub admission: Option<Admission>,
-    /// The size is a number of packets, and not data.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub in_packets: bool,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub policy: Option<Policy>,
-    pub span: Span,
-    /// An error keeps it, or a route that may feed it, from being known.
-    #[serde(skip)]
-    pub broken: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum NodeKind {
-    Buffer,
-    Link,
-}
-
-/// How a link decides whether one more bursty call fits.
-#[derive(Clone, Copy, Debug, PartialEq, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Admission {
-    Exact,
-    EffectiveBandwidth,
-    PeakRate,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Route {
-    pub name: String,
-    pub flows: Vec<Flow>,
-    pub path: Vec<usize>,
-    /// How many times its rate a call takes on each node of the path. Empty if all are 1.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub weights: Vec<Num>,
-    pub span: Span,
-    #[serde(skip)]
-    pub broken: bool,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Hole {
-    pub text: String,
-    pub unit: String,
-    pub role: Role,
-    pub span: Span,
-}
-
-/// What a hole stands for, which decides whether its smallest or its largest value is sought.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Role {
-    Capacity,
-    Size,
-    Count,
-    Other,
-}
-
-/// One `show` or `target`; a loop makes one for each turn.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Item {
-    pub text: String,
-    pub unit: String,
-    pub value: Num,
-    pub requirement: Option<Requirement>,
-    pub using: Option<Using>,
-    pub span: Span,
-}
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Requirement {
-    pub relation: Relation,
-    pub bound: Num,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Relation {
-    #[serde(rename = "<")]
-    Less,
-    #[serde(rename = "<=")]
-    AtMost,
-    #[serde(rename = ">")]
-    Greater,
-    #[serde(rename = ">=")]
-    AtLeast,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Using {
-    pub method: String,
-    pub span: Span,
+/// The worst value over the intact network and some failures.
+#[derive(Clone, Copy, Debug)]
+pub struct Worst {
+    pub of: Num,
+    /// They are one of the backbone's lists.
+    pub failures: Option<usize>,
+    pub is_largest: bool,
+    /// A bound that is better than this is answer enough.
+    pub limit: Option<Num>,
 }
 
 impl Num {
@@ -260,114 +128,57 @@ impl Num {
     }
 }
 
-impl Relation {
-    pub fn symbol(self) -> &'static str {
-        match self {
-            Relation::Less => "<",
-            Relation::AtMost => "<=",
-            Relation::Greater => ">",
-            Relation::AtLeast => ">=",
-        }
-    }
-
-    pub fn op(self) -> Op {
-        match self {
-            Relation::Less => Op::Less,
-            Relation::AtMost => Op::AtMost,
-            Relation::Greater => Op::Greater,
-            Relation::AtLeast => Op::AtLeast,
-        }
-    }
-
-    pub fn is_upper_limit(self) -> bool {
-        matches!(self, Relation::Less | Relation::AtMost)
-    }
-}
-
-impl Metric {
-    /// Whether it is, or rests on, a probability that one of the methods finds.
-    pub fn is_probability(&self) -> bool {
-        use Metric::*;
-        matches!(
-            self,
-            Overflow { .. } | BusyOverflow { .. } | Loss { .. } | RouteLoss { .. } | Surge(_)
-        ) || matches!(
-            self,
-            PacketLoss { .. } | DelayQuantile { .. } | Blocking { .. } | Handover { .. }
-        )
-    }
-
-    /// Whether its value is itself the probability.
-    pub fn is_share(&self) -> bool {
-        self.is_probability()
-            && !matches!(self, Metric::DelayQuantile { .. })
-            && !matches!(self, Metric::Surge(surge) if surge.wants_time)
-    }
-
-    /// The route of fluid that it is about.
-    pub fn route(&self) -> Option<usize> {
-        use Metric::*;
-        if let RouteLoss { route } | Delay { route } | DelayQuantile { route, .. } = self {
-            Some(*route)
-        } else {
-            None
-        }
-    }
-
-    /// The routes whose calls it is about.
-    pub fn call_routes(&self) -> &[usize] {
-        match self {
-            Metric::Blocking { routes } => routes,
-            Metric::Handover { routes } => routes,
-            _ => &[],
-        }
-    }
-
-    pub fn traffic(&self) -> Option<&Traffic> {
-        use Metric::*;
-        if let Mean(traffic) | Peak(traffic) | Variance(traffic) | Bandwidth { traffic, .. } = self
-        {
-            Some(traffic)
-        } else {
-            None
-        }
-    }
-}
-
-impl Item {
-    /// Its value and, for a target, its bound.
-    pub fn sides(&self) -> impl Iterator<Item = Num> {
-        std::iter::once(self.value).chain(self.requirement.map(|requirement| requirement.bound))
-    }
-}
-
 impl Model {
+    /// The model must be complete before this is first called.
+    pub fn call_networks(&self) -> &CallNetworks {
+        self.calls.0.get_or_init(|| CallNetworks::of(self))
+    }
+
     /// The nodes that a metric is about.
     pub fn nodes_of<'m>(&'m self, metric: &'m Metric) -> Cow<'m, [usize]> {
         let path = |route: &usize| &self.routes[*route].path[..];
-        Cow::Borrowed(match metric {
-            Metric::Load { node }
-            | Metric::Decay { node }
-            | Metric::Overflow { node, .. }
-            | Metric::BusyOverflow { node }
-            | Metric::PacketLoss { node }
-            | Metric::Loss { node } => std::slice::from_ref(node),
-            Metric::Surge(surge) => std::slice::from_ref(&surge.node),
-            Metric::RouteLoss { route }
-            | Metric::Delay { route }
-            | Metric::DelayQuantile { route, .. }
-            | Metric::Handover { routes: [_, route] } => path(route),
-            Metric::Blocking { routes } => return routes.iter().flat_map(path).copied().collect(),
-            _ => &[],
+        Cow::Borrowed(match (metric, metric.subject()) {
+            (Metric::Handover { routes: [_, to] }, _) => path(to),
+            (_, Subject::Traffic(_)) => &[],
+            (_, Subject::Node(node)) => std::slice::from_ref(node),
+            (_, Subject::Route(route)) => path(&route),
+            (_, Subject::Calls(routes)) => return routes.iter().flat_map(path).copied().collect(),
         })
     }
 
     /// All the numbers in some flows.
     pub fn flow_inputs(&self, flows: &[Flow]) -> Vec<Num> {
-        let inner = flows.iter().flat_map(|flow| self.sources[flow.source].inner_flows());
+        let inner = flows.iter().flat_map(|flow| self.sources[flow.source].inner_flows()).flatten();
         let of_flow =
             |flow: &Flow| std::iter::once(flow.count).chain(self.sources[flow.source].inputs());
         flows.iter().chain(inner).flat_map(of_flow).collect()
+    }
+
+    /// Names a class for a reader, or the traffic that has none.
+    pub fn class_name(&self, class: Option<usize>) -> &str {
+        class.map_or("no class", |class| &self.classes[class].name)
+    }
+
+    /// The traces that a source adds up, each with its factor as its count.
+    pub fn trace_parts(&self, source: usize) -> Vec<Flow> {
+        let own = matches!(self.sources[source], Source::Trace { .. }).then_some(Flow {
+            source,
+            count: Num::Known(1.0),
+            written: None,
+        });
+        self.sources[source].inner_flows()[1].iter().copied().chain(own).collect()
+    }
+
+    /// Says for each source of some flows whether it sends packets. `users` count by what one of them sends.
+    pub fn sends_packets<'f>(&'f self, flows: &'f [Flow]) -> impl Iterator<Item = bool> {
+        let senders = |flow: &'f Flow| {
+            if let Source::Users { of, .. } = &self.sources[flow.source] {
+                &of[..]
+            } else {
+                std::slice::from_ref(flow)
+            }
+        };
+        flows.iter().flat_map(senders).map(|flow| self.sources[flow.source].is_packets())
     }
 
     pub fn carries_calls(&self, flows: &[Flow]) -> bool {
@@ -375,29 +186,18 @@ impl Model {
     }
 }
 
-impl Node {
-    /// Of its capacity.
-    pub fn unit(&self) -> &'static str {
-        if self.circuits { "ch" } else { "bit/s" }
-    }
-
-    pub fn size_unit(&self) -> &'static str {
-        if self.in_packets { "packet" } else { "bit" }
-    }
-
-    pub fn size_rule(&self) -> Rule {
-        if self.in_packets { Rule::Places } else { Rule::Size }
-    }
-
-    pub fn capacity_rule(&self) -> Rule {
-        if self.circuits { Rule::Circuits } else { Rule::Capacity }
-    }
+/// A compiled model, with the text that its places refer to.
+pub struct Plan {
+    pub files: Vec<File>,
+    pub model: Model,
 }
 
-impl Route {
-    /// Its nodes, each with its weight.
-    pub fn steps(&self) -> impl Iterator<Item = (usize, Num)> {
-        let weights = self.weights.iter().copied().chain(std::iter::repeat(Num::Known(1.0)));
-        self.path.iter().copied().zip(weights)
+/// What is worked out from a model when first needed. A copy of the model may change, so it starts afresh.
+#[derive(Default)]
+pub struct Derived(OnceLock<CallNetworks>);
+
+impl Clone for Derived {
+    fn clone(&self) -> Derived {
+        Derived::default()
     }
 }

@@ -1,11 +1,8 @@
 //! Arithmetic on plain numbers. A condition is 1 or 0.
 
-use crate::diagnostic::{Code, Diagnostic};
-use crate::text::Span;
-use serde::{Deserialize, Serialize};
+use crate::base::{Code, Diagnostic, Span};
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Op {
     Add,
     Subtract,
@@ -54,7 +51,8 @@ impl Op {
         match self {
             Abs | Sqrt | Exp | Ln | Log2 | Log10 | Sin | Cos | Tan | Floor | Ceil | Round => 1,
             If => 3,
-            _ => 2,
+            Add | Subtract | Multiply | Divide | Power | Mod | Min | Max => 2,
+            Less | AtMost | Greater | AtLeast | Equal | NotEqual => 2,
         }
     }
 
@@ -98,12 +96,11 @@ impl Op {
         if result.is_finite() {
             return Ok(result);
         }
-        let message = match self {
-            Op::Divide | Op::Mod if arguments[1] == 0.0 => "this divides by zero",
-            Op::Power if arguments[0] == 0.0 => "this divides by zero",
-            Op::Power if result.is_nan() => "a negative number has no fractional power",
-            Op::Sqrt => "a negative number has no square root",
-            Op::Ln | Op::Log2 | Op::Log10 => "only a number above 0 has a logarithm",
+        let message = match (self, arguments) {
+            (Op::Divide | Op::Mod, [_, 0.0]) | (Op::Power, [0.0, _]) => "this divides by zero",
+            (Op::Power, _) if result.is_nan() => "a negative number has no fractional power",
+            (Op::Sqrt, _) => "a negative number has no square root",
+            (Op::Ln | Op::Log2 | Op::Log10, _) => "only a number above 0 has a logarithm",
             _ => "the result is too large: numbers end near 1e308",
         };
         Err(Diagnostic::new(Code::InvalidValue, span, message).into())

@@ -2,7 +2,7 @@
 //! and everything in a stored plan, when they are used.
 
 use super::op::tidied;
-use crate::quantity::show;
+use crate::base::show;
 
 /// States in one source. Twisting a source costs the cube of this, many times over.
 pub const MAX_STATES: usize = 100;
@@ -17,6 +17,8 @@ pub enum Rule {
     Rate,
     Capacity,
     Size,
+    SizeAsTime,
+    Latency,
     Level,
     Decay,
     Mean,
@@ -25,20 +27,23 @@ pub enum Rule {
     Chance,
     Frequency,
     Slot,
-    /// In a batch.
+    /// It counts the packets in a batch.
     Packets,
-    /// For packets in a buffer. Part of one is of no use, so it is rounded down.
+    /// It counts the packets in a buffer. Part of one is of no use, so it is rounded down.
     Places,
     Count,
     Circuits,
     Load,
     Demand,
     Weight,
+    ClassWeight,
     Quantile,
     Time,
     Window,
     Parts,
     Grain,
+    Factor,
+    Rank,
     Variance,
     Hurst,
 }
@@ -50,6 +55,8 @@ impl Rule {
             Rule::Rate => ("a rate", "bit/s"),
             Rule::Capacity => ("a capacity", "bit/s"),
             Rule::Size => ("a size", "bit"),
+            Rule::SizeAsTime => ("a size", "s"),
+            Rule::Latency => ("a latency", "s"),
             Rule::Level => ("`above`", "bit"),
             Rule::Decay => ("a decay rate", "1/bit"),
             Rule::Mean => ("a mean", ""),
@@ -65,33 +72,39 @@ impl Rule {
             Rule::Load => ("a load", "Erl"),
             Rule::Demand => ("a call's rate", ""),
             Rule::Weight => ("a weight on a link", ""),
+            Rule::ClassWeight => ("a class's weight", ""),
             Rule::Quantile => ("a quantile", ""),
             Rule::Time => ("the time since the measurement", "s"),
             Rule::Window => ("a window", "s"),
             Rule::Parts => ("`parts`", ""),
             Rule::Grain => ("a trace's interval or unit", ""),
+            Rule::Factor => ("a factor", ""),
+            Rule::Rank => ("a percentile", ""),
             Rule::Variance => ("a variance", ""),
             Rule::Hurst => ("`hurst`", ""),
         };
-        let value = match self {
-            Rule::Count | Rule::Packets | Rule::Parts => tidied(value),
-            Rule::Places if value >= 0.0 => tidied(value).floor(),
-            _ => value,
-        };
+        let is_whole = matches!(self, Rule::Count | Rule::Packets | Rule::Parts);
+        let value = if is_whole || self == Rule::Places { tidied(value) } else { value };
+        let value = if self == Rule::Places && value >= 0.0 { value.floor() } else { value };
+        #[expect(clippy::wildcard_enum_match_arm, reason = "every rule makes the general demands")]
         let demand = match self {
             Rule::Mean | Rule::Slot | Rule::Window | Rule::Parts | Rule::Grain | Rule::Variance
                 if value <= 0.0 =>
             {
                 "above 0"
             }
+            Rule::ClassWeight if value <= 0.0 => {
+                "above 0 (a `priority` puts one class behind another)"
+            }
             Rule::Shape if value <= 1.0 => "above 1, or the mean would be infinite",
             Rule::Shape if value > 100.0 => "at most 100",
             Rule::Chance if value <= 0.0 || value > 1.0 => "above 0 and at most 1",
             Rule::Packets if value > MAX_BATCH => "at most 1e6",
             Rule::Quantile if value <= 0.0 || value >= 1.0 => "above 0 and below 1, as 99.9% is",
+            Rule::Rank if value <= 0.0 || value > 1.0 => "above 0 and at most 1, as 95% is",
             Rule::Hurst if !(0.5..=0.99).contains(&value) => "from 0.5 to 0.99",
             _ if value < 0.0 => "0 or more",
-            Rule::Count | Rule::Packets | Rule::Parts if value.fract() != 0.0 => {
+            _ if is_whole && value.fract() != 0.0 => {
                 "whole (`floor`, `ceil` and `round` make it so)"
             }
             Rule::Count if value > MAX_COUNT => "at most 1e12",
@@ -119,7 +132,7 @@ pub fn check_weights(weights: &[f64], values: usize) -> Result<(), String> {
     }
 }
 
-/// For mean periods: the chances that a slotted source starts and ends a burst after a slot.
+/// For mean periods, it gives the chances that a slotted source starts and ends a burst after a slot.
 pub fn check_slots(slot: f64, on: f64, off: f64) -> Result<(f64, f64), String> {
     match [off, on].map(|mean| tidied(mean / slot)) {
         [1.0, 1.0] => Err("with both periods one slot long, the source would never change its phase; use `packets(every: …)`".into()),

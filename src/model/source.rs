@@ -1,23 +1,21 @@
-//! Sources as a model writes them. Their serialised form is part of the plan format.
+//! Sources as a model writes them.
 
-use super::{Distribution, Num};
-use crate::numeric::series::Series;
-use crate::text::Span;
-use serde::{Deserialize, Serialize};
+use super::Num;
+use super::distribution::Distribution;
+use crate::base::Span;
+use crate::numeric::{Series, Timeline};
 use std::sync::Arc;
 
-/// So many independent copies of a source.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+/// A flow is so many independent copies of a source.
+#[derive(Clone, Copy, Debug)]
 pub struct Flow {
     pub source: usize,
     pub count: Num,
     /// Where the count stands, if it is written as one constant factor.
-    #[serde(skip)]
     pub written: Option<Span>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Debug)]
 pub enum Source {
     Constant {
         rate: Num,
@@ -26,7 +24,6 @@ pub enum Source {
         peak: Num,
         on: Distribution,
         off: Distribution,
-        #[serde(default, skip_serializing_if = "Option::is_none")]
         lasts: Option<Distribution>,
     },
     /// `on` and `off` are mean times.
@@ -45,13 +42,23 @@ pub enum Source {
     Markov {
         rates: Vec<Num>,
         jumps: Vec<Vec<f64>>,
-        #[serde(default, skip_serializing_if = "Option::is_none")]
         lasts: Option<Distribution>,
     },
     /// The bits in each interval.
     Trace {
         volumes: Arc<Series>,
         interval: f64,
+        /// There is none if it has neither dates nor gaps.
+        timeline: Option<Arc<Timeline>>,
+    },
+    /// Traces added up as they happened. The count of each part is a factor on its rates.
+    Aligned {
+        parts: Vec<Flow>,
+    },
+    /// `load` is as the parts of `Aligned`.
+    Users {
+        of: Vec<Flow>,
+        load: Vec<Flow>,
     },
     /// `variance` is that of the data in one second.
     Fbm {
@@ -70,8 +77,7 @@ pub enum Source {
     },
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Debug)]
 pub enum Arrivals {
     Poisson {
         rate: Num,
@@ -95,6 +101,16 @@ impl Source {
         matches!(self, Source::Packets { .. })
     }
 
+    /// Whether it is, or rests on, a trace.
+    pub fn is_recorded(&self) -> bool {
+        matches!(self, Source::Trace { .. } | Source::Aligned { .. } | Source::Users { .. })
+    }
+
+    /// Whether it can stand for one of the `users`.
+    pub fn is_modelled(&self) -> bool {
+        !self.is_recorded() && !self.is_calls() && !matches!(self, Source::Fbm { .. })
+    }
+
     pub fn distributions(&self) -> Vec<&Distribution> {
         match self {
             Source::OnOff { on, off, lasts, .. } => [on, off].into_iter().chain(lasts).collect(),
@@ -103,30 +119,47 @@ impl Source {
                 vec![every, size, batch]
             }
             Source::Packets { size, batch, .. } => vec![size, batch],
-            _ => Vec::new(),
+            Source::Constant { .. } | Source::Slotted { .. } | Source::Trace { .. } => Vec::new(),
+            Source::Fbm { .. } | Source::Calls { .. } | Source::BurstyCalls { .. } => Vec::new(),
+            Source::Aligned { .. } | Source::Users { .. } => Vec::new(),
         }
     }
 
-    /// The traffic of one bursty call.
-    pub fn inner_flows(&self) -> &[Flow] {
-        if let Source::BurstyCalls { of, .. } = self { of } else { &[] }
+    /// The traffic of one bursty call or one user, and the traces that it adds up.
+    pub fn inner_flows(&self) -> [&[Flow]; 2] {
+        match self {
+            Source::BurstyCalls { of, load: _ } => [of, &[]],
+            Source::Users { of, load } => [of, load],
+            Source::Aligned { parts } => [&[], parts],
+            Source::Constant { .. }
+            | Source::OnOff { .. }
+            | Source::Slotted { .. }
+            | Source::Packets { .. } => [&[], &[]],
+            Source::Markov { .. }
+            | Source::Trace { .. }
+            | Source::Fbm { .. }
+            | Source::Calls { .. } => [&[], &[]],
+        }
     }
 
     /// Its own numbers, without those of its inner flows.
     pub fn inputs(&self) -> Vec<Num> {
-        let own = match self {
+        let fields = match self {
             Source::Constant { rate }
             | Source::Packets { arrivals: Arrivals::Poisson { rate }, .. } => vec![*rate],
             Source::OnOff { peak, .. } => vec![*peak],
             Source::Slotted { peak, on, off, slot } => vec![*peak, *on, *off, *slot],
             Source::Markov { rates, .. }
             | Source::Packets { arrivals: Arrivals::Modulated { rates, .. }, .. } => rates.clone(),
-            Source::Packets { .. } | Source::Trace { .. } => Vec::new(),
+            Source::Packets { .. }
+            | Source::Trace { .. }
+            | Source::Aligned { .. }
+            | Source::Users { .. } => Vec::new(),
             Source::Fbm { mean, variance, hurst } => vec![*mean, *variance, *hurst],
             Source::Calls { load, rate } => vec![*load, *rate],
             Source::BurstyCalls { load, .. } => vec![*load],
         };
         let drawn = self.distributions().into_iter().flat_map(Distribution::numbers);
-        own.into_iter().chain(drawn.map(|own| own.1)).collect()
+        fields.into_iter().chain(drawn.map(|ruled| ruled.1)).collect()
     }
 }

@@ -1,9 +1,8 @@
-//! A question about a link after a measurement. Its serialised form is part of the plan format.
+//! A question about a link after a measurement.
 
 use super::Num;
-use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Surge {
     pub node: usize,
     pub measurement: Measurement,
@@ -12,8 +11,7 @@ pub struct Surge {
     pub wants_time: bool,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Debug)]
 pub enum Measurement {
     /// Class after class: one number for on-off sources, and one for each state of Markov ones.
     Active {
@@ -39,8 +37,8 @@ impl Surge {
     pub fn numbers(&self) -> Vec<Num> {
         let measured = match self.measurement {
             Measurement::Active { ref counts, .. } => counts.clone(),
-            Measurement::Volume { volume: own, window }
-            | Measurement::Average { rate: own, window } => vec![own, window],
+            Measurement::Volume { volume: amount, window }
+            | Measurement::Average { rate: amount, window } => vec![amount, window],
             Measurement::Highest { rate, window, parts } => vec![rate, window, parts],
         };
         measured.into_iter().chain(self.at).collect()

@@ -15,8 +15,8 @@ pub fn invert(
     terms: usize,
     tolerance: f64,
 ) -> Option<f64> {
-    let (rough, fine) =
-        (euler(&transform, t, 22.0, terms), euler(&transform, t, 25.0, 2 * terms + 1));
+    let rough = euler(&transform, t, 22.0, terms);
+    let fine = euler(&transform, t, 25.0, 2 * terms + 1);
     ((rough - fine).abs() <= tolerance * fine.abs()).then_some(fine)
 }
 

@@ -32,6 +32,60 @@ pub fn stationary(rates: &Matrix) -> Vec<f64> {
     weights
 }
 
+/// The rates of a chain whose jumps pass at most `reach` states.
+pub struct Banded {
+    states: usize,
+    reach: usize,
+    rates: Vec<f64>,
+}
+
+impl Banded {
+    pub fn new(states: usize, reach: usize) -> Banded {
+        Banded { states, reach, rates: vec![0.0; states * (2 * reach + 1)] }
+    }
+
+    fn place(&self, from: usize, to: usize) -> usize {
+        from * 2 * self.reach + self.reach + to
+    }
+
+    pub fn add(&mut self, from: usize, to: usize, rate: f64) {
+        let place = self.place(from, to);
+        self.rates[place] += rate;
+    }
+
+    /// The stationary distribution, if all states lead to the first. It is `None` once `goes_on` says no.
+    pub fn stationary(mut self, goes_on: impl Fn() -> bool) -> Option<Vec<f64>> {
+        for last in (1..self.states).rev() {
+            let first = last.saturating_sub(self.reach);
+            let exits = self.rates[self.place(last, first)..self.place(last, last)].to_vec();
+            let leaving = Some(exits.iter().sum::<f64>()).filter(|_| goes_on())?;
+            for from in first..last {
+                let (row, entry) = (self.place(from, first), self.place(from, last));
+                if self.rates[entry] > 0.0 {
+                    self.rates[entry] /= leaving;
+                    let share = self.rates[entry];
+                    self.rates[row..]
+                        .iter_mut()
+                        .zip(&exits)
+                        .for_each(|(rate, exit)| *rate += share * exit);
+                }
+            }
+        }
+        let mut weights = vec![1.0];
+        for to in 1..self.states {
+            let sources = to.saturating_sub(self.reach)..to;
+            let weight: f64 =
+                sources.map(|from| weights[from] * self.rates[self.place(from, to)]).sum();
+            weights.push(weight);
+            if weight > 1e100 {
+                weights.iter_mut().for_each(|each| *each /= weight);
+            }
+        }
+        let total: f64 = weights.iter().sum();
+        Some(weights.iter().map(|weight| weight / total).collect())
+    }
+}
+
 /// The expected time (or number of visits) in each state j before a chain that starts in i is
 /// absorbed, where it is absorbed from each state at the rate in `exits`.
 ///

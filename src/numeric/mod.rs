@@ -1,10 +1,29 @@
 //! Numerical building blocks that know nothing of networks. Every iteration has a cap.
 
-pub mod laplace;
-pub mod markov;
-pub mod roots;
+mod alias;
+mod clocks;
+mod graph;
+mod laplace;
+mod levels;
+mod markov;
+mod random;
+mod roots;
 pub mod series;
-pub mod spectrum;
+mod spectrum;
+pub mod timeline;
+
+pub use alias::Alias;
+pub use clocks::Clocks;
+pub use graph::post_order;
+pub use laplace::invert;
+pub use levels::{fair_level, filled_level};
+pub use markov::{Banded, NEGLIGIBLE, normalise, occupancy, stationary};
+pub use random::{Random, multinomial, pick};
+pub use roots::{Bracket, maximum, positive_root, positive_root_within};
+pub use series::Series;
+pub use spectrum::{exponential, log_growth, perron_vector, twisted};
+
+pub use timeline::Timeline;
 
 pub type Matrix = nalgebra::DMatrix<f64>;
 pub type Vector = nalgebra::DVector<f64>;
@@ -18,7 +37,7 @@ pub fn log_sum_exp(logs: impl Iterator<Item = f64> + Clone) -> f64 {
     largest + logs.map(|log| (log - largest).exp()).sum::<f64>().ln()
 }
 
-/// For rising values with their chances, and θ ≥ 0: ln E exp(θ × value), and the mean under that tilt.
+/// For rising values with their chances, and θ ≥ 0, it gives ln E exp(θ × value), and the mean under that tilt.
 pub fn log_moment(points: &[(f64, f64)], tilt: f64) -> (f64, f64) {
     let (top, mut total, mut mean) = (points.last().map_or(0.0, |last| last.0), 0.0, 0.0);
     for &(value, chance) in points {
@@ -35,6 +54,17 @@ pub fn digest(words: impl IntoIterator<Item = u64>) -> u64 {
             .wrapping_mul(0x9e37_79b9_7f4a_7c15)
             .wrapping_add(1)
     })
+}
+
+/// Gives the share of a straight line between two heights that lies above a level.
+#[inline]
+pub fn share_above((from, to): (f64, f64), level: f64) -> f64 {
+    let (low, high) = (from.min(to), from.max(to));
+    match (low > level, high > level) {
+        (true, _) => 1.0,
+        (false, true) => (high - level) / (high - low),
+        (false, false) => 0.0,
+    }
 }
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
@@ -71,4 +101,9 @@ pub fn components(
         count += usize::from(parent == vertex);
     }
     (count, sets)
+}
+
+/// The number of ways to spread `count` identical sources over `states` states.
+pub fn multisets(count: f64, states: usize) -> f64 {
+    (1..states).fold(1.0, |multisets, k| multisets * (count + k as f64) / k as f64).round()
 }

@@ -1,7 +1,6 @@
 //! Measured volumes, and the laws of their sums over windows of many lengths.
 
 use super::{largest, smallest};
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use std::sync::OnceLock;
 
 const BINS: usize = 96;
@@ -22,33 +21,21 @@ pub struct Series {
 pub struct Scale {
     pub length: f64,
     pub variance: f64,
-    /// Rising values, each the mean of a bin, with their chances.
+    /// Each bin has its mean value and its chance, in rising order.
     bins: Vec<(f64, f64)>,
 }
 
 impl From<Vec<f64>> for Series {
     fn from(values: Vec<f64>) -> Series {
-        let (mean, peak) =
-            (values.iter().sum::<f64>() / values.len() as f64, largest(values.iter().copied()));
+        let mean = values.iter().sum::<f64>() / values.len() as f64;
+        let peak = largest(values.iter().copied());
         let digest = super::digest(values.iter().map(|value| value.to_bits()));
         Series { values, mean, peak, digest, scales: OnceLock::new() }
     }
 }
 
-impl Serialize for Series {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        self.values.serialize(serializer)
-    }
-}
-
-impl<'de> Deserialize<'de> for Series {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Series, D::Error> {
-        Vec::deserialize(deserializer).map(Series::from)
-    }
-}
-
 impl Series {
-    /// By the place where it ends: the sum over a window no longer than the series.
+    /// Gives the sum over a window no longer than the series, for each place where it may end.
     pub fn sums(&self, length: usize) -> impl Iterator<Item = f64> + Clone {
         let (early, late) = self.values.split_at(self.values.len() - length);
         let changes = self.values.iter().zip(late.iter().chain(early));
@@ -58,7 +45,7 @@ impl Series {
         })
     }
 
-    /// For windows of 1, 2, 3, 5, 8 and so on.
+    /// Gives the laws for windows of 1, 2, 3, 5, 8 and so on.
     pub fn scales(&self) -> &[Scale] {
         let next = |&length: &usize| {
             Some((3 * length).div_ceil(2)).filter(|next| next * WINDOWS <= self.values.len())

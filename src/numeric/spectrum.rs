@@ -14,7 +14,7 @@ pub fn perron_vector(rates: &Matrix, potential: &[f64]) -> Vector {
         let twisted = twisted(rates, vector.as_slice());
         let growth = twisted.column_sum() - &leaving + Vector::from_column_slice(potential);
         let (fastest, spread) = (growth.max(), growth.max() - growth.min());
-        let exits = growth.map(|own| fastest - own + spread * f64::EPSILON);
+        let exits = growth.map(|rate| fastest - rate + spread * f64::EPSILON);
         let correction = eliminate(twisted, exits, Matrix::repeat(states, 1, 1.0));
         let next = vector.component_mul(&(correction.column(0) / correction.max()));
         if !next.iter().all(|entry| entry.is_normal()) {
@@ -78,8 +78,8 @@ mod tests {
         let image = &rates * &h + h.component_mul(&Vector::from_column_slice(&potential)) - &h;
         let ratios = image.component_div(&h);
         assert!(ratios.max() - ratios.min() < 1e-13);
-        let (early, late) =
-            (log_growth(&rates, &potential, 50.0), log_growth(&rates, &potential, 51.0));
+        let early = log_growth(&rates, &potential, 50.0);
+        let late = log_growth(&rates, &potential, 51.0);
         assert!((late[0] - early[0] - ratios[0]).abs() < 1e-9);
         assert!((late[0] - late[2] - (h[0] / h[2]).ln()).abs() < 1e-9);
     }

@@ -1,10 +1,10 @@
 //! Pictures as SVG.
 
 use super::printable;
+use crate::analysis::{Axis, OverTime, Picture};
+use crate::base::{Sort, roughly};
 use crate::numeric::{largest, smallest};
-use crate::plan::{Axis, Picture};
-use crate::quantity::roughly;
-use crate::solve::{Answer, Kind};
+use crate::problem::{Answer, Kind};
 use plotters::coord::Shift;
 use plotters::coord::ranged1d::{DefaultFormatting, KeyPointHint};
 use plotters::coord::types::RangedCoordf64;
@@ -99,6 +99,94 @@ pub fn svg(pictures: &[Picture]) -> String {
     text
 }
 
+/// One wide picture. Where it has more intervals than points, a point is the highest of its intervals.
+pub fn over_time(OverTime { title, axis, stretches, capacity }: &OverTime) -> String {
+    let mut text = String::new();
+    let page = SVGBackend::with_string(&mut text, (2 * PANEL.0, PANEL.1)).into_drawing_area();
+    let points = || stretches.iter().flatten();
+    let x = Scale::around(&Vec::from_iter(points().map(|point| point.0)), false);
+    let y = Scale {
+        low: 0.0,
+        ..Scale::around(
+            &Vec::from_iter(points().map(|point| point.1).chain([0.0, 1.15 * capacity])),
+            false,
+        )
+    };
+    let axes = [(axis.as_str(), ""), ("", "bit/s")].map(|(name, unit)| Axis {
+        name: name.into(),
+        unit: unit.into(),
+        is_log: false,
+    });
+    let draw = || {
+        page.fill(&WHITE).ok()?;
+        let mut chart = frame(&page, title, &axes, (x, y))?;
+        for stretch in stretches {
+            chart
+                .draw_series(
+                    LineSeries::new(stretch.iter().copied(), COLOURS[0])
+                        .point_size(u32::from(stretch.len() == 1)),
+                )
+                .ok()?;
+        }
+        let line = chart
+            .draw_series(DashedLineSeries::new(
+                [(x.low, *capacity), (x.high, *capacity)],
+                7,
+                5,
+                BOUND.stroke_width(2),
+            ))
+            .ok()?;
+        line.label(format!("capacity, {}", roughly(*capacity, "bit/s")))
+            .legend(|(x, y)| PathElement::new([(x, y), (x + 18, y)], BOUND.stroke_width(2)));
+        chart
+            .configure_series_labels()
+            .position(SeriesLabelPosition::UpperLeft)
+            .label_font(("sans-serif", 14))
+            .background_style(WHITE.mix(0.8))
+            .draw()
+            .ok()
+    };
+    draw();
+    drop(page);
+    text
+}
+
+fn short(text: &str) -> String {
+    printable(&text.chars().take(64).collect::<String>())
+}
+
+/// Draws the title, the axes and the grid.
+fn frame<'a, 'b>(
+    panel: &'a DrawingArea<SVGBackend<'b>, Shift>,
+    title: &str,
+    axes: &[Axis; 2],
+    (x, y): (Scale, Scale),
+) -> Option<ChartContext<'a, SVGBackend<'b>, Cartesian2d<Scale, Scale>>> {
+    let mut chart = ChartBuilder::on(panel);
+    chart
+        .caption(short(title), ("sans-serif", 19))
+        .margin(10)
+        .margin_right(34)
+        .x_label_area_size(46)
+        .y_label_area_size(96);
+    let mut chart = chart.build_cartesian_2d(x, y).ok()?;
+    let tick = |axis: &Axis, value: f64| roughly(value, &axis.unit);
+    (chart
+        .configure_mesh()
+        .max_light_lines(0)
+        .bold_line_style(BLACK.mix(0.08))
+        .x_labels(5 * panel.dim_in_pixel().0 as usize / PANEL.0 as usize)
+        .y_labels(8))
+    .label_style(("sans-serif", 15))
+    .x_desc(short(&axes[0].name))
+    .y_desc(short(&axes[1].name))
+    .x_label_formatter(&|&value| tick(&axes[0], value))
+    .y_label_formatter(&|&value| tick(&axes[1], value))
+    .draw()
+    .ok()?;
+    Some(chart)
+}
+
 fn draw(
     panel: &DrawingArea<SVGBackend, Shift>,
     Picture { title, axes, curves, bound, now }: &Picture,
@@ -119,33 +207,9 @@ fn draw(
         .collect();
     let floor = bound.map_or(DEPTH.1 * largest(ys.iter().copied()), |bound| DEPTH.0 * bound);
     ys.retain(|&y| y >= floor || !axes[1].is_log);
-    let (x, y) = (
-        Scale::around(&xs, axes[0].is_log),
-        Scale::around(Some(&ys).filter(|ys| !ys.is_empty())?, axes[1].is_log),
-    );
-    let short = |text: &str| printable(&text.chars().take(64).collect::<String>());
-    let mut chart = ChartBuilder::on(panel);
-    chart
-        .caption(short(title), ("sans-serif", 19))
-        .margin(10)
-        .margin_right(34)
-        .x_label_area_size(46)
-        .y_label_area_size(96);
-    let mut chart = chart.build_cartesian_2d(x, y).ok()?;
-    let tick = |axis: &Axis, value: f64| roughly(value, &axis.unit);
-    (chart
-        .configure_mesh()
-        .max_light_lines(0)
-        .bold_line_style(BLACK.mix(0.08))
-        .x_labels(5)
-        .y_labels(8))
-    .label_style(("sans-serif", 15))
-    .x_desc(short(&axes[0].name))
-    .y_desc(short(&axes[1].name))
-    .x_label_formatter(&|&value| tick(&axes[0], value))
-    .y_label_formatter(&|&value| tick(&axes[1], value))
-    .draw()
-    .ok()?;
+    let x = Scale::around(&xs, axes[0].is_log);
+    let y = Scale::around(Some(&ys).filter(|ys| !ys.is_empty())?, axes[1].is_log);
+    let mut chart = frame(panel, title, axes, (x, y))?;
     for (curve, &colour) in curves.iter().zip(COLOURS.iter().cycle()) {
         let shown: Vec<&(f64, Answer)> = curve
             .points
@@ -153,7 +217,7 @@ fn draw(
             .filter(|point| x.holds(point.0) && y.holds(point.1.value))
             .collect();
         let mut kinds: Vec<Kind> = shown.iter().map(|point| point.1.kind).collect();
-        kinds.sort();
+        kinds.sort_with(Ord::cmp);
         kinds.dedup();
         let kinds = kinds
             .iter()
@@ -176,20 +240,20 @@ fn draw(
         .legend(move |(x, y)| PathElement::new([(x, y), (x + 18, y)], colour.stroke_width(2)));
         let estimates = shown.iter().filter(|point| point.1.kind == Kind::Estimate);
         chart
-            .draw_series(estimates.map(|(x, own)| {
+            .draw_series(estimates.map(|(x, answer)| {
                 ErrorBar::new_vertical(
                     *x,
-                    own.interval.0.max(y.low),
-                    own.value,
-                    own.interval.1,
+                    answer.interval.0.max(y.low),
+                    answer.value,
+                    answer.interval.1,
                     colour,
                     7,
                 )
             }))
             .ok()?;
-        let mark = |(x, own): &&(f64, Answer)| match own.kind > Kind::Estimate {
-            true => Circle::new((*x, own.value), 5, colour),
-            false => Circle::new((*x, own.value), 3, colour.filled()),
+        let mark = |(x, answer): &&(f64, Answer)| match answer.kind > Kind::Estimate {
+            true => Circle::new((*x, answer.value), 5, colour),
+            false => Circle::new((*x, answer.value), 3, colour.filled()),
         };
         chart.draw_series(shown.iter().map(mark)).ok()?;
     }

@@ -1,10 +1,13 @@
 //! `explain` and `compare`, as text and as fields of a JSON result.
 
 use super::printable;
+use super::records::answer_fields;
 use super::table::{self, aligned, finding_value, kind, label};
-use crate::plan::{Attempt, Cell, Detail, Explanation, Finding, Table, reference};
-use crate::quantity::{Rounding, percent, roughly, show_rounded};
-use crate::solve::{Answer, Kind};
+use crate::analysis::explain::{Cell, Explanation, Table};
+use crate::analysis::{Attempt, Detail, reference};
+use crate::base::{Rounding, percent, roughly, round, show_rounded};
+use crate::problem::{Answer, Kind};
+use crate::run::Finding;
 use serde_json::{Map, Value, json};
 
 const CAVEAT: &str = "The figures under each result describe its single most likely cause, and are approximations.\n";
@@ -88,9 +91,8 @@ fn error(answer: &Answer, best: Option<(&str, &Answer)>) -> Option<f64> {
 }
 
 fn worded(error: f64) -> String {
-    let times = |ratio: f64| {
-        show_rounded(crate::quantity::round(ratio, 2, Rounding::Nearest), "", 2, Rounding::Nearest)
-    };
+    let times =
+        |ratio: f64| show_rounded(round(ratio, 2, Rounding::Nearest), "", 2, Rounding::Nearest);
     match 1.0 + error {
         ratio if ratio >= 2.0 => format!("{}x high", times(ratio)),
         ratio if ratio > 0.0 && ratio <= 0.5 => format!("{}x low", times(1.0 / ratio)),
@@ -133,7 +135,7 @@ fn explanation_fields(Explanation { summary, tables }: &Explanation) -> Value {
 
 fn attempt_fields(Attempt { method, answer, seconds }: &Attempt, all: &[Attempt]) -> Value {
     let mut fields = match answer {
-        Ok(answer) => super::records::answer_fields(answer),
+        Ok(answer) => answer_fields(answer),
         Err(why) => json!({ "value": null, "notes": [why] }),
     };
     fields["method"] = json!(method);

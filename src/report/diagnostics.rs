@@ -1,8 +1,7 @@
 //! Diagnostics with the lines that they point at.
 
 use super::printable;
-use crate::diagnostic::Diagnostic;
-use crate::text::{File, Span};
+use crate::base::{Diagnostic, File, Sort, Span};
 use ariadne::{Color, Config, IndexType, Label, ReportKind};
 
 /// Beyond this many, a screen of errors helps no one. JSON holds them all.
@@ -15,7 +14,7 @@ pub fn render(diagnostics: &[Diagnostic], files: &[File], colour: bool) -> Strin
         ariadne::sources(files.iter().map(|file| (printable(&file.name), printable(&file.text))));
     let mut shown: Vec<&Diagnostic> = diagnostics.iter().collect();
     if shown.len() > MAX_SHOWN {
-        shown.sort_by_key(|diagnostic| !diagnostic.is_error());
+        shown.sort_on(|diagnostic| !diagnostic.is_error());
         shown.truncate(MAX_SHOWN);
     }
     let mut text = String::new();

@@ -1,8 +1,9 @@
 //! The network as SVG: each node a box with its load, and arrows where routes go on.
 
 use super::page::escaped;
+use crate::base::{percent, roughly};
+use crate::eval::{ClassFacts, NodeFacts};
 use crate::model::{Model, NodeKind};
-use crate::quantity::{percent, roughly};
 use std::collections::BTreeSet;
 
 const BOX: (usize, usize) = (180, 58);
@@ -11,7 +12,7 @@ const PITCH: (usize, usize) = (225, 74);
 const COLUMNS: usize = 5;
 const MAX_NODES: usize = 400;
 
-pub fn network(model: &Model, loads: &[Option<(f64, f64)>]) -> String {
+pub fn network(model: &Model, nodes: &[Option<NodeFacts>]) -> String {
     let count = model.nodes.len().min(MAX_NODES);
     let hops =
         model.routes.iter().flat_map(|route| route.path.windows(2)).map(|two| (two[0], two[1]));
@@ -46,16 +47,15 @@ pub fn network(model: &Model, loads: &[Option<(f64, f64)>]) -> String {
     };
     let node = |id: usize| {
         let (node, (x, y)) = (&model.nodes[id], corner(id));
-        let load =
-            loads[id].map_or(
-                0.0,
-                |(capacity, mean)| if mean > 0.0 { (mean / capacity).min(99.0) } else { 0.0 },
-            );
-        let figures = loads[id].map_or("unknown".into(), |own| {
-            format!("{} of {}", percent(load, 3), roughly(own.0, node.unit()))
+        let facts = nodes[id].as_ref();
+        let load = facts.map_or(0.0, |facts| {
+            if facts.mean > 0.0 { (facts.mean / facts.capacity).min(99.0) } else { 0.0 }
+        });
+        let figures = facts.map_or("unknown".into(), |facts| {
+            format!("{} of {}", percent(load, 3), roughly(facts.capacity, node.unit()))
         });
         format!(
-            r#"<g class="node{}" transform="translate({x} {y})"><title>{}</title><rect width="{}" height="{}" rx="{}"/><text x="10" y="19" font-weight="600">{}</text><text x="10" y="37">{figures}</text><rect class="track" x="10" y="44" width="160" height="6"/><rect class="load" x="10" y="44" width="{:.0}" height="6"/></g>"#,
+            r#"<g class="node{}" transform="translate({x} {y})"><title>{}</title><rect width="{}" height="{}" rx="{}"/><text x="10" y="19" font-weight="600">{}</text><text x="10" y="37">{figures}</text><rect class="track" x="10" y="44" width="160" height="6"/><rect class="load" x="10" y="44" width="{:.0}" height="6"/>{}</g>"#,
             if load >= 1.0 { " full" } else { "" },
             escaped(&node.name),
             BOX.0,
@@ -63,6 +63,7 @@ pub fn network(model: &Model, loads: &[Option<(f64, f64)>]) -> String {
             if node.kind == NodeKind::Buffer { 10 } else { 0 },
             escaped(&node.name.chars().take(22).collect::<String>()),
             160.0 * load.min(1.0),
+            facts.map(|facts| class_bars(model, facts)).unwrap_or_default(),
         )
     };
     let rest = if count < model.nodes.len() {
@@ -77,4 +78,28 @@ pub fn network(model: &Model, loads: &[Option<(f64, f64)>]) -> String {
         hops.iter().map(arrow).collect::<String>(),
         (0..count).map(node).collect::<String>(),
     )
+}
+
+/// Colours each class's part of the bar of the load, in their order of service.
+fn class_bars(model: &Model, node: &NodeFacts) -> String {
+    let mut end = 0.0f64;
+    let bar = |class: &ClassFacts| {
+        let start = end;
+        end = (end + 160.0 * class.mean / node.capacity).min(160.0);
+        format!(
+            r#"<rect style="fill:{};stroke:none" x="{:.1}" y="44" width="{:.1}" height="6"><title>{}</title></rect>"#,
+            colour(class.class),
+            10.0 + start,
+            end - start,
+            escaped(model.class_name(class.class))
+        )
+    };
+    node.classes.iter().filter(|_| node.capacity > 0.0).map(bar).collect()
+}
+
+/// These are told apart with any kind of colour vision (Okabe and Ito 2008).
+pub fn colour(class: Option<usize>) -> &'static str {
+    const COLOURS: [&str; 7] =
+        ["#009e73", "#e69f00", "#0072b2", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442"];
+    class.map_or("#777", |class| COLOURS[class % COLOURS.len()])
 }

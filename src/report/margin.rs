@@ -1,8 +1,9 @@
 //! How far a target is from its bound, in words.
 
-use crate::plan::{Finding, Purpose, Verdict};
-use crate::quantity::{Rounding, percent, round};
-use crate::solve::Kind;
+use crate::base::{Rounding, percent, round, show};
+use crate::eval::Verdict;
+use crate::problem::Kind;
+use crate::run::{Finding, Purpose};
 
 /// How many times over the bound a target's value is; below 1 if it is within.
 pub fn excess(finding: &Finding) -> Option<f64> {
@@ -18,7 +19,7 @@ pub fn excess(finding: &Finding) -> Option<f64> {
 /// The verdict and the margin.
 pub fn standing(finding: &Finding) -> Option<String> {
     let Purpose::Target { relation, verdict, .. } = finding.purpose else { return None };
-    let times = |ratio: f64| crate::quantity::show(round(ratio, 2, Rounding::Nearest), "") + "×";
+    let times = |ratio: f64| show(round(ratio, 2, Rounding::Nearest), "") + "×";
     let at_least = if finding.answer.kind == Kind::Bound { "at least " } else { "" };
     let side = if relation.is_upper_limit() { "high" } else { "low" };
     let margin = match (verdict, excess(finding)) {

@@ -4,21 +4,25 @@ mod chart;
 mod details;
 mod diagnostics;
 mod drawing;
+mod map;
 mod margin;
 mod page;
+mod raster;
 mod records;
 mod sweep;
 mod table;
 
-use crate::diagnostic::Diagnostic;
-use crate::plan::{Detail, Finding, Verdict};
-use crate::text::File;
-
 pub use margin::{excess, standing};
 pub use page::page;
+pub use raster::png;
 pub use records::{csv, json};
-pub use sweep::{Parameter, Sweep};
+pub use sweep::Sweep;
 pub use table::{aligned, finding_value, kind, value};
+
+use crate::analysis::Detail;
+use crate::base::{Diagnostic, File};
+use crate::eval::Verdict;
+use crate::run::Finding;
 
 /// The results and diagnostics of one model.
 #[derive(Debug)]

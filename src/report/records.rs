@@ -1,10 +1,9 @@
 //! Results for programs: JSON and CSV. Fields may be added here, but never changed or removed.
 
-use super::Report;
-use crate::diagnostic::Diagnostic;
-use crate::plan::{Finding, Purpose, Remedy};
-use crate::solve::{Answer, Kind, Stop};
-use crate::text::{File, Span};
+use super::{Report, details, printable};
+use crate::base::{Diagnostic, File, Span};
+use crate::problem::{Answer, Kind, Stop};
+use crate::run::{Finding, Purpose};
 use serde::Serialize;
 
 #[derive(Serialize)]
@@ -30,13 +29,22 @@ struct Record<'a> {
     quantity: Quantity<'a>,
     verdict: Option<&'static str>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    failure: Option<&'a [String]>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     relation: Option<&'static str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     bound: Option<f64>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    remedies: Vec<Quantity<'a>>,
+    remedies: Vec<Change<'a>>,
     #[serde(flatten)]
     details: serde_json::Map<String, serde_json::Value>,
+}
+
+#[derive(Serialize)]
+struct Change<'a> {
+    #[serde(flatten)]
+    quantity: Quantity<'a>,
+    checked: bool,
 }
 
 #[derive(Serialize)]
@@ -47,6 +55,8 @@ struct Quantity<'a> {
     kind: &'static str,
     method: &'static str,
     interval: Option<(f64, f64)>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    guess: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     stopped: Option<&'static str>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -127,13 +137,13 @@ pub fn write_csv(rows: impl Iterator<Item = Vec<String>>) -> String {
 /// Keeps a spreadsheet from running a user's text as a formula.
 pub fn inert(text: &str) -> String {
     let guard = if text.starts_with(['=', '+', '-', '@', '\t', '\r']) { "'" } else { "" };
-    format!("{guard}{}", super::printable(text))
+    format!("{guard}{}", printable(text))
 }
 
 fn records(reports: &[Report]) -> impl Iterator<Item = Record<'_>> {
     reports.iter().flat_map(|report| {
         report.findings.iter().enumerate().map(|(id, finding)| Record {
-            details: report.details.get(id).map(super::details::fields).unwrap_or_default(),
+            details: report.details.get(id).map(details::fields).unwrap_or_default(),
             ..record(finding, &report.files)
         })
     })
@@ -145,6 +155,7 @@ fn record<'a>(finding: &'a Finding, files: &'a [File]) -> Record<'a> {
         role: "show",
         quantity: quantity(&finding.text, &finding.unit, &finding.answer),
         verdict: None,
+        failure: finding.answer.failure.as_deref(),
         relation: None,
         bound: None,
         remedies: Vec::new(),
@@ -160,7 +171,10 @@ fn record<'a>(finding: &'a Finding, files: &'a [File]) -> Record<'a> {
             bound: Some(*bound),
             remedies: remedies
                 .iter()
-                .map(|Remedy { text, unit, answer, .. }| quantity(text, unit, answer))
+                .map(|remedy| Change {
+                    quantity: quantity(&remedy.text, remedy.unit, &remedy.answer),
+                    checked: remedy.is_checked(),
+                })
                 .collect(),
             ..plain
         },
@@ -185,6 +199,7 @@ fn quantity<'a>(text: &'a str, unit: &'a str, answer: &'a Answer) -> Quantity<'a
         kind: answer.kind.name(),
         method: answer.method,
         interval: matches!(answer.kind, Kind::Estimate | Kind::Bound).then_some(answer.interval),
+        guess: answer.guess,
         stopped: answer.stopped.map(Stop::name),
         samples: work.map(|work| work.samples),
         events: work.map(|work| work.events),

@@ -1,23 +1,17 @@
 //! The results of a sweep, one report for each point.
 
 use super::records::{HEADER, inert, rows, write_csv};
-use super::{Report, aligned, finding_value, printable, table};
-use crate::plan::{Axis, Curve, Finding, Picture, Purpose, Verdict};
-use crate::quantity::show;
-use crate::solve::Kind;
-use serde::{Deserialize, Serialize};
+use super::table::{self, aligned, finding_value};
+use super::{Report, chart, printable};
+use crate::analysis::{Axis, Curve, Parameter, Picture};
+use crate::base::{Sort, show};
+use crate::eval::Verdict;
+use crate::numeric::{largest, smallest};
+use crate::problem::Kind;
+use crate::run::{Finding, Purpose};
 use serde_json::{Value, json};
 
 const MAX_PICTURES: usize = 6;
-
-/// Partial results store these, so their serialised form is a released format.
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub struct Parameter {
-    pub name: String,
-    pub unit: String,
-    pub values: Vec<f64>,
-    pub is_log: bool,
-}
 
 pub struct Sweep<'a> {
     pub parameters: &'a [Parameter],
@@ -28,9 +22,9 @@ pub struct Sweep<'a> {
 impl<'a> Sweep<'a> {
     fn points(&self) -> impl Iterator<Item = (Vec<f64>, &'a Report)> {
         let at = |mut place: usize| {
-            let value = |own: &Parameter| {
-                let value = own.values[place % own.values.len()];
-                place /= own.values.len();
+            let value = |parameter: &Parameter| {
+                let value = parameter.values[place % parameter.values.len()];
+                place /= parameter.values.len();
                 value
             };
             self.parameters.iter().map(value).collect()
@@ -45,30 +39,35 @@ impl<'a> Sweep<'a> {
             .reports
             .iter()
             .flat_map(|report| &report.findings)
-            .filter(|own| seen.insert((own.span.start, &own.text)))
+            .filter(|finding| seen.insert((finding.span.start, &finding.text)))
             .collect();
-        all.sort_by_key(|own| own.span);
+        all.sort_on(|finding| finding.span);
         all
     }
 
     pub fn text(&self) -> String {
         let (quantities, mut notes) = (self.quantities(), Vec::new());
-        let names = self.parameters.iter().map(|own| own.name.clone());
-        let mut rows =
-            vec![names.chain(quantities.iter().map(|own| table::label(own))).collect::<Vec<_>>()];
+        let names = self.parameters.iter().map(|parameter| parameter.name.clone());
+        let mut rows = vec![
+            names
+                .chain(quantities.iter().map(|quantity| table::label(quantity)))
+                .collect::<Vec<_>>(),
+        ];
         for (values, report) in self.points() {
-            let cell = |own: &Finding| {
-                let kind = if own.answer.stopped.is_some() { ", unfinished" } else { "" };
-                let verdict = own.verdict().map_or(String::new(), |verdict| {
+            let cell = |finding: &Finding| {
+                let kind = if finding.answer.stopped.is_some() { ", unfinished" } else { "" };
+                let verdict = finding.verdict().map_or(String::new(), |verdict| {
                     format!(
                         " {}",
                         if verdict == Verdict::Violated { "VIOLATED" } else { verdict.name() }
                     )
                 });
-                format!("{}{kind}{verdict}", finding_value(own))
+                format!("{}{kind}{verdict}", finding_value(finding))
             };
-            let values =
-                values.iter().zip(self.parameters).map(|(&value, own)| show(value, &own.unit));
+            let values = values
+                .iter()
+                .zip(self.parameters)
+                .map(|(&value, parameter)| show(value, &parameter.unit));
             rows.push(
                 values
                     .chain(
@@ -78,8 +77,12 @@ impl<'a> Sweep<'a> {
                     )
                     .collect(),
             );
-            for note in report.findings.iter().flat_map(|own| {
-                own.answer.notes.iter().map(|note| format!("{}: {note}.\n", table::label(own)))
+            for note in report.findings.iter().flat_map(|finding| {
+                finding
+                    .answer
+                    .notes
+                    .iter()
+                    .map(|note| format!("{}: {note}.\n", table::label(finding)))
             }) {
                 notes.extend((!notes.contains(&note)).then_some(note));
             }
@@ -88,7 +91,7 @@ impl<'a> Sweep<'a> {
             .reports
             .iter()
             .flat_map(|report| &report.findings)
-            .all(|own| own.answer.kind == Kind::Exact);
+            .all(|finding| finding.answer.kind == Kind::Exact);
         let key = if is_exact {
             "All values are exact."
         } else {
@@ -101,7 +104,7 @@ impl<'a> Sweep<'a> {
         let header = self
             .parameters
             .iter()
-            .map(|own| inert(&own.name))
+            .map(|parameter| inert(&parameter.name))
             .chain(HEADER.map(String::from))
             .collect();
         let lines = self.points().flat_map(|(values, report)| {
@@ -113,13 +116,13 @@ impl<'a> Sweep<'a> {
 
     pub fn json(&self) -> String {
         let point = |(values, report): (Vec<f64>, &Report)| {
-            let own: Value = serde_json::from_str(&report.to_json()).unwrap_or_default();
-            json!({ "values": values, "results": own["results"], "diagnostics": own["diagnostics"] })
+            let fields: Value = serde_json::from_str(&report.to_json()).unwrap_or_default();
+            json!({ "values": values, "results": fields["results"], "diagnostics": fields["diagnostics"] })
         };
         let parameters: Vec<Value> = self
             .parameters
             .iter()
-            .map(|own| json!({ "name": own.name, "unit": own.unit }))
+            .map(|parameter| json!({ "name": parameter.name, "unit": parameter.unit }))
             .collect();
         format!(
             "{:#}\n",
@@ -133,8 +136,8 @@ impl<'a> Sweep<'a> {
         let (first, second) = (&self.parameters[0], self.parameters.get(1));
         let picture = |like: &Finding| {
             let curve = |(id, reports): (usize, &[Report])| Curve {
-                name: second.map_or(String::new(), |own| {
-                    format!("{} = {}", own.name, show(own.values[id], &own.unit))
+                name: second.map_or(String::new(), |parameter| {
+                    format!("{} = {}", parameter.name, show(parameter.values[id], &parameter.unit))
                 }),
                 points: first
                     .values
@@ -152,7 +155,7 @@ impl<'a> Sweep<'a> {
                     .map(|point| point.1.value)
                     .filter(|&value| value > 0.0)
             };
-            let spread = crate::numeric::largest(values()) / crate::numeric::smallest(values());
+            let spread = largest(values()) / smallest(values());
             let axes = [
                 Axis { name: first.name.clone(), unit: first.unit.clone(), is_log: first.is_log },
                 Axis { name: like.text.clone(), unit: like.unit.clone(), is_log: spread > 20.0 },
@@ -163,14 +166,17 @@ impl<'a> Sweep<'a> {
         };
         let mut pictures: Vec<(bool, Picture)> =
             self.quantities().into_iter().map(picture).collect();
-        let any_varies = pictures.iter().any(|own| own.0);
-        pictures.retain(|own| own.0 || !any_varies);
-        super::chart::svg(
-            &pictures.into_iter().map(|own| own.1).take(MAX_PICTURES).collect::<Vec<_>>(),
+        let any_varies = pictures.iter().any(|picture| picture.0);
+        pictures.retain(|picture| picture.0 || !any_varies);
+        chart::svg(
+            &pictures.into_iter().map(|picture| picture.1).take(MAX_PICTURES).collect::<Vec<_>>(),
         )
     }
 }
 
 fn find<'a>(report: &'a Report, like: &Finding) -> Option<&'a Finding> {
-    report.findings.iter().find(|own| own.span.start == like.span.start && own.text == like.text)
+    report
+        .findings
+        .iter()
+        .find(|finding| finding.span.start == like.span.start && finding.text == like.text)
 }

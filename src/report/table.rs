@@ -1,10 +1,13 @@
 //! The table of results, in plain text that survives being pasted into a mail.
 
 use super::printable;
+use crate::base::{DIGITS, Rounding, percent, round, show_rounded};
+use crate::dimension::design::MINIMIZE;
+use crate::dimension::threshold::Remedy;
+use crate::eval::{LARGEST, Verdict};
 use crate::model::Relation;
-use crate::plan::{Finding, MINIMIZE, Purpose, Remedy, Verdict};
-use crate::quantity::{DIGITS, Rounding, percent, round, show_rounded};
-use crate::solve::{Answer, Kind, Stop};
+use crate::problem::{Answer, Kind, SLACK, Stop};
+use crate::run::{Finding, Purpose};
 use unicode_width::UnicodeWidthStr;
 
 pub const HEADINGS: [&str; 5] = ["Quantity", "Value", "Kind", "Target", "Verdict"];
@@ -71,6 +74,26 @@ pub fn finding_value(Finding { answer, unit, purpose, .. }: &Finding) -> String 
                 if unit.is_empty() && (1.0 - answer.value).abs() < 1e-9 { 15 } else { DIGITS };
             show_rounded(answer.value, unit, digits.unwrap_or(otherwise), Rounding::Nearest)
         }
+        // The verdict forgives an error of rounding, and so must the digits beside it.
+        &Purpose::Target { bound, verdict: Verdict::Met, .. }
+            if answer.kind == Kind::Bound
+                && answer.value == answer.interval.1
+                && (bound..=bound * (1.0 + SLACK)).contains(&answer.value) =>
+        {
+            let at_bound =
+                Answer { value: bound, interval: (answer.interval.0, bound), ..answer.clone() };
+            written(&at_bound, unit, Rounding::Nearest, 8)
+        }
+        // A bound gets the digits that it takes to stay on its side of the target's.
+        Purpose::Target { bound, verdict: Verdict::Met, .. } if answer.kind == Kind::Bound => {
+            let outwards =
+                if answer.value == answer.interval.1 { Rounding::Up } else { Rounding::Down };
+            let stays = |&digits: &usize| {
+                let shown = round(answer.value, digits, outwards);
+                (shown - answer.value).abs() <= (bound - answer.value).abs() + 1e-13 * bound.abs()
+            };
+            written(answer, unit, Rounding::Nearest, (3..8).find(stays).unwrap_or(8))
+        }
         _ => value(answer, unit, Rounding::Nearest),
     }
 }
@@ -84,6 +107,10 @@ pub fn label(finding: &Finding) -> String {
 
 /// A hole is rounded to its safe side, and a bound outwards.
 pub fn value(answer: &Answer, unit: &str, rounding: Rounding) -> String {
+    written(answer, unit, rounding, 3)
+}
+
+fn written(answer: &Answer, unit: &str, rounding: Rounding, of_a_bound: usize) -> String {
     let (low, high) = answer.interval;
     let shown = |value, digits, rounding| show_rounded(value, unit, digits, rounding);
     let range = || {
@@ -96,14 +123,32 @@ pub fn value(answer: &Answer, unit: &str, rounding: Rounding) -> String {
         }
     };
     let half_width = (high - low) / (2.0 * answer.value.abs());
+    if let Some(guess) = answer.guess {
+        let sure = match answer.kind {
+            Kind::Approximation => String::new(),
+            _ if low > 0.0 && high < LARGEST => format!("; surely {}", range()),
+            _ => format!(
+                "; surely {}",
+                value(&Answer { guess: None, ..answer.clone() }, unit, rounding)
+            ),
+        };
+        return format!("~{} (best guess{sure})", shown(guess, 3, rounding));
+    }
     match answer.kind {
         Kind::Exact => shown(answer.value, DIGITS, rounding),
         Kind::Approximation if answer.method == MINIMIZE => {
             format!("~{}", shown(answer.value, DIGITS, rounding))
         }
         Kind::Approximation => format!("~{}", shown(answer.value, 3, rounding)),
-        Kind::Bound if answer.value == high => format!("<= {}", shown(high, 3, Rounding::Up)),
-        Kind::Bound if answer.value == low => format!(">= {}", shown(low, 3, Rounding::Down)),
+        Kind::Bound if answer.value == f64::MIN_POSITIVE => {
+            format!("> {}", shown(0.0, 3, rounding))
+        }
+        Kind::Bound if answer.value == high => {
+            format!("<= {}", shown(high, of_a_bound, Rounding::Up))
+        }
+        Kind::Bound if answer.value == low => {
+            format!(">= {}", shown(low, of_a_bound, Rounding::Down))
+        }
         Kind::Bound => range(),
         Kind::Estimate if rounding == Rounding::Nearest && half_width < 0.2 => {
             let digits = (1.0 - half_width.log10()).ceil().clamp(3.0, 12.0) as usize;
@@ -125,13 +170,22 @@ pub fn notes(finding: &Finding) -> Vec<String> {
     let answer = &finding.answer;
     let mut notes = answer.notes.clone();
     notes.extend(answer.stopped.map(|stop| match stop {
-        Stop::TimeLimit => "stopped at the time limit; raise it with --time-limit".into(),
+        Stop::TimeLimit | Stop::Outpaced(_) => {
+            "stopped at the time limit; raise it with --time-limit".into()
+        }
         Stop::Interrupted => "interrupted before it reached the precision asked".into(),
     }));
     match &finding.purpose {
         Purpose::Target { remedies, .. } if !remedies.is_empty() => {
-            let changes: Vec<String> = remedies.iter().map(remedy).collect();
-            notes.push(format!("met with {}", changes.join(", or ")));
+            for (is_checked, lead) in [(true, "met with"), (false, "as an unchecked guess, try")] {
+                let alike = remedies.iter().filter(|remedy| remedy.is_checked() == is_checked);
+                let changes = alike.map(remedy).collect::<Vec<_>>().join(", or ");
+                notes.extend((!changes.is_empty()).then(|| format!("{lead} {changes}")));
+            }
+        }
+        Purpose::Hole(rounding) if answer.guess.is_some_and(|guess| guess != answer.value) => {
+            let safe = show_rounded(answer.value, &finding.unit, DIGITS, *rounding);
+            notes.push(format!("the other results take it to be {safe}, and not the guess"));
         }
         Purpose::Target { verdict: Verdict::Undecided, .. }
             if answer.stopped.is_none() && answer.notes.is_empty() =>

@@ -28,8 +28,14 @@ fn admission_models_give_their_known_answers() {
     check("tests/models/admission");
 }
 
+#[test]
+fn class_models_give_their_known_answers() {
+    check("tests/models/classes");
+}
+
 fn check(folder: &str) {
     for (path, model) in files(folder, "net") {
+        assert!(model.contains("#= "), "{path} expects nothing");
         let report = report_at(&model, 0.02, 1);
         for (number, line) in (1..).zip(model.lines()) {
             let Some((code, mark)) = line.split_once("#= ") else { continue };

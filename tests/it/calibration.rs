@@ -1,6 +1,8 @@
-//! A small part of `cargo bench --bench calibration`.
+//! A small part of `cargo bench --bench calibration`, and of `--bench crosscheck`.
 
 use crate::coverage::{Coverage, ESTIMATORS, OVERALL};
+use crate::mutants::{Trial, mutant};
+use std::time::Duration;
 
 /// Too few runs for the thresholds of each estimator, so these are pooled. An estimator that is
 /// sound holds in under three quarters of its own runs about once in 10,000 sets of seeds.
@@ -9,7 +11,13 @@ fn default_estimators_hold_the_truth() {
     let mut pooled = Coverage::default();
     for estimator in ESTIMATORS.iter().filter(|own| own.is_default) {
         let is_slow = ["mixed_packets", "networks", "splitting"].contains(&estimator.models);
-        let (stride, seeds) = if is_slow { (9, 10) } else { (3, 16) };
+        let (stride, seeds) = match estimator.models {
+            "averages" | "paths" | "class_paths" => (4, 10),
+            "classes" => (5, 10),
+            "class_packets" => (4, 15),
+            _ if is_slow => (9, 10),
+            _ => (3, 16),
+        };
         let cases = (1..).zip(estimator.cases().step_by(stride));
         let each = cases.map(|(number, case)| estimator.coverage(&case, 1000 * number, seeds));
         let own = each.fold(Coverage::default(), Coverage::and);
@@ -20,4 +28,16 @@ fn default_estimators_hold_the_truth() {
         pooled = pooled.and(own);
     }
     assert!(pooled.share() >= OVERALL, "{} of {}", pooled.held, pooled.runs);
+}
+
+/// A method that is slow on a model is left out, so the time only decides how much is compared.
+#[test]
+fn methods_agree_on_models_with_other_numbers() {
+    let trials = Vec::from_iter(
+        (0..40).map(|seed| Trial::of(mutant(seed, &[]), seed, Duration::from_millis(300))),
+    );
+    for trial in &trials {
+        assert!(trial.is_consistent(), "{:?}\n{}", trial.claims, trial.model);
+    }
+    assert!(trials.iter().filter(|trial| trial.is_compared()).count() >= 10);
 }

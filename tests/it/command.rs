@@ -64,6 +64,76 @@ fn set_replaces_a_let() {
     }
 }
 
+const INDEXED: &str = "let rates = [[1, 2], [3, 4]] bps
+for i in 1..2 {
+  let share[i, 1] = i
+  buffer up[i] { capacity: rates[i][2], size: 1 bit }
+}
+buffer up[3] { capacity: 9 bps }
+route r = constant(1 bps) via up[1]
+target load(up[1]) <= 0.8
+for i in 1..3 { show up[i].capacity }
+for i in 1..2 { show share[i, 1] }";
+
+#[test]
+fn set_and_vary_reach_members_and_items() {
+    let run = |settings: &[&str]| {
+        let settings = settings.iter().flat_map(|&setting| ["--set", setting]);
+        netdim(
+            &["run", "-", "--format", "json"].into_iter().chain(settings).collect::<Vec<_>>(),
+            INDEXED,
+        )
+        .json()
+    };
+    let shown = |report: &serde_json::Value| -> Vec<f64> {
+        let results = report["results"].as_array().unwrap().iter();
+        results.filter(|result| result["role"] == "show").map(value).collect()
+    };
+    for (settings, expected) in [
+        (&["up[1].capacity=7bps"][..], [7, 4, 9, 1, 2]),
+        (&["up[3].capacity=2 * up[2].capacity"], [2, 4, 8, 1, 2]),
+        (&["up.capacity=5bps", "up[2].capacity=6bps"], [5, 6, 5, 1, 2]),
+        (&["share[2, 1]=8", "share[1,1]=3", "share[1,1]=5"], [2, 4, 9, 5, 8]),
+        (&["share=3", "rates[2][2]=1kbps"], [2, 1000, 9, 3, 3]),
+    ] {
+        assert_eq!(shown(&run(settings)), expected.map(f64::from), "{settings:?}");
+    }
+    let found = run(&["up[1].capacity=?"]);
+    assert_close(shown(&found)[0], 1.25, 1e-3);
+    assert!(
+        found["results"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .any(|result| result["role"] == "hole" && result["text"] == "up[1].capacity")
+    );
+    for (setting, code) in [
+        ("up[4].capacity=1bps", "usage"),
+        ("up[1, 1].capacity=1bps", "usage"),
+        ("up[1]=1bps", "usage"),
+        ("up[=1bps", "usage"),
+        ("rates[3][1]=1bps", "usage"),
+        ("up[1].speed=1bps", "unknown-field"),
+        ("up[1].capacity=1s", "unit-mismatch"),
+        ("share[1,1]=1s", "unit-mismatch"),
+        ("share[1,1]=i", "unknown-name"),
+    ] {
+        assert_eq!(codes(&run(&[setting]), "error"), [code], "{setting}");
+    }
+    let arguments = ["sweep", "-", "--vary", "up[2].capacity=5bps,6bps", "--format", "json"];
+    assert_eq!(shown(&netdim(&arguments, INDEXED).json()["points"][1]), [2.0, 6.0, 9.0, 1.0, 2.0]);
+}
+
+#[test]
+fn imix_on_ethernet_is_padded_and_framed() {
+    let model = "use std.packets\nshow on_ethernet(40 B) / 1 B\nshow imix_ethernet_mean_size / 1 B
+        show mean(imix_ethernet(1 Gbps))\nshow variance(imix_ethernet(1 bps))";
+    let (found, sizes) = (values(model), [(7.0, 84.0), (4.0, 614.0), (1.0, 1538.0f64)]);
+    let moment = |power| sizes.iter().map(|size| size.0 / 12.0 * size.1.powi(power)).sum::<f64>();
+    let expected = [84.0, moment(1), 1e9, 8.0 * moment(2) / moment(1)];
+    (0..4).for_each(|place| assert_close(found[place], expected[place], 1e-12));
+}
+
 #[test]
 fn a_wrong_call_is_an_error_in_the_format_asked() {
     for arguments in [

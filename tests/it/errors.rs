@@ -72,7 +72,6 @@ fn every_diagnostic_has_an_example() {
         ("heavy-tail", QUEUE.replace("1 s, 1 s", "pareto(1 s, 1.5), 1 s")),
         ("packet-too-large", PACKETS.replace("9 bit", "1 bit")),
         ("overloaded", PACKETS.replace("3 bps", "2 bps")),
-        ("cycle", "link a { capacity: 3 bps }\nlink b { capacity: 3 bps }\nroute r = constant(1 bps) via a -> b\nroute s = constant(1 bps) via b -> a\nshow loss(b)".into()),
         ("limit", "for i in 1..201 { link l[i] { capacity: 2 bps } }\nroute r = constant(1 bps) via [l[i] for i in 1..201]\nshow loss(r)".into()),
         ("invalid-value", with_queue("show delay(r, quantile: 99)")),
         ("method", "buffer q { capacity: 150 bps, size: 1 bit }\nroute r = 200 * onoff(1 bps, erlang(3, 1 s), 1 s) via q\nshow loss(q) using exact".into()),

@@ -36,7 +36,7 @@ fn the_tightest_of_several_targets_decides() {
     let found = results(&office(
         "?",
         "200 kbit",
-        "300",
+        "400",
         "target loss(q) <= 1e-6\ntarget delay(r) <= 10 ms",
     ));
     assert_eq!((value(&found[0]), &found[0]["unit"]), (2e7, &"bit/s".into()));
@@ -175,7 +175,10 @@ fn a_stand_in_for_a_hole_violates_nothing() {
 
 #[test]
 fn a_remedy_moves_the_fields_tied_to_it() {
-    let found = results(&office("2 Mbps", "q.capacity * 100 ms", "30", "target delay(r) <= 50 ms"));
+    // With packets, the buffer can fill at any capacity.
+    let count = "packets(1/s, 1 kbit) + 30";
+    let found =
+        results(&office("2 Mbps", "q.capacity * 100 ms", count, "target delay(r) <= 50 ms"));
     let remedies = found[0]["remedies"].as_array().unwrap();
     assert_eq!(
         (remedies.len(), &remedies[0]["text"], value(&remedies[0])),

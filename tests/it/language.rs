@@ -78,11 +78,11 @@ fn a_loop_gives_one_labelled_result_for_each_turn() {
 fn delay_and_load_follow_a_path() {
     let model = "buffer a { capacity: 2 bps, size: 1 bit }
         link b { capacity: 4 bps }
-        buffer c { capacity: 8 bps, size: 2 bit }
-        route r = constant(1 bps) via a -> [b, c]
+        buffer c { capacity: 1 bps, size: 2 bit }
+        route r = onoff(4 bps, 1 s, 7 s) via a -> [b, c]
         show delay(r)
         show load(c)";
-    assert_eq!(values(model), [0.75, 0.125]);
+    assert_eq!(values(model), [2.5, 0.5]);
 }
 
 #[test]

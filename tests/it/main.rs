@@ -3,11 +3,15 @@
 mod acceptance;
 mod admission;
 mod architecture;
+mod averages;
+mod backbones;
 #[path = "../../benches/speed/baseline.rs"]
 mod baseline;
 mod bursts;
 mod calibration;
 mod calls;
+mod captures;
+mod classes;
 #[path = "../../benches/editor/client.rs"]
 mod client;
 mod command;
@@ -17,6 +21,7 @@ mod degenerate;
 mod designs;
 mod editor;
 mod errors;
+mod exports;
 mod formatting;
 mod holes;
 mod imports;
@@ -24,17 +29,26 @@ mod language;
 mod laws;
 mod limits;
 mod manual;
+mod measured;
+#[path = "../../benches/crosscheck/mutants.rs"]
+mod mutants;
 mod networks;
 #[path = "../../benches/speed/oversized.rs"]
 mod oversized;
 mod packets;
 mod pasted;
+mod paths;
 mod plans;
 mod properties;
-#[path = "../../src/seeded.rs"]
+mod rare;
+mod schedulers;
+#[path = "../../src/base/seeded.rs"]
 mod seeded;
 mod solvers;
+mod stepped;
 mod studies;
 mod support;
 mod sweeps;
+mod system;
 mod traces;
+mod verdicts;

@@ -62,7 +62,7 @@ fn the_standard_library_compiles_and_documents_every_name() {
         let mut model = format!("use std.{module}\n");
         for (above, line) in text.lines().zip(text.lines().skip(1)) {
             let mut words = line.split([' ', '(']);
-            let (Some(keyword @ ("let" | "source" | "fn")), Some(name)) =
+            let (Some(keyword @ ("let" | "source" | "fn" | "class")), Some(name)) =
                 (words.next(), words.next())
             else {
                 continue;
@@ -78,6 +78,7 @@ fn the_standard_library_compiles_and_documents_every_name() {
                 _ => String::new(),
             };
         }
+        assert!(model.contains("show") || text.contains("fn "), "{path} has nothing to check");
         assert!(values(&model).iter().all(|&value| value > 0.0), "{path}");
     }
 }

@@ -1,96 +1,13 @@
 //! Fluid that crosses several nodes, or shares one.
 
+use proptest::test_runner::TestRunner;
+use std::cell::Cell;
+
+use crate::stepped::{Network, Route};
 use crate::support::*;
 use proptest::prelude::*;
-use rand::{RngExt, SeedableRng};
+
 use serde_json::Value;
-use std::collections::VecDeque;
-
-/// Sources of 1 bit/s: how many, their mean periods, and the nodes that they cross.
-#[derive(Clone, Debug)]
-struct Route {
-    count: usize,
-    on: f64,
-    off: f64,
-    path: Vec<usize>,
-}
-
-/// Each node has a capacity and a size. Paths lead from lower nodes to higher ones.
-#[derive(Clone, Debug)]
-struct Network {
-    nodes: Vec<(f64, f64)>,
-    routes: Vec<Route>,
-}
-
-impl Network {
-    fn text(&self) -> String {
-        let node = |(id, &(capacity, size)): (usize, &(f64, f64))| match size {
-            0.0 => format!("link n{id} {{ capacity: {capacity} bps }}\n"),
-            _ => format!("buffer n{id} {{ capacity: {capacity} bps, size: {size} bit }}\n"),
-        };
-        let route = |(id, Route { count, on, off, path }): (usize, &Route)| {
-            let path: Vec<String> = path.iter().map(|node| format!("n{node}")).collect();
-            format!(
-                "route r{id} = {count} * onoff(1 bps, {on} s, {off} s) via {}\n",
-                path.join(" -> ")
-            )
-        };
-        let nodes = self.nodes.iter().enumerate().map(node);
-        nodes.chain(self.routes.iter().enumerate().map(route)).collect()
-    }
-
-    /// By route: the share lost, and the share of the rest that waits longer than `delay`. Parcels
-    /// of data move in fixed steps of time, so this shares nothing with netdim's simulation.
-    fn stepped(&self, seconds: f64, delay: f64) -> Vec<(f64, f64)> {
-        const STEP: f64 = 0.01;
-        let mut random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
-        let mut sending = vec![0; self.routes.len()];
-        // By route: sent, lost, and delivered late.
-        let mut totals = vec![[0.0; 3]; self.routes.len()];
-        // A parcel has a route, a time of birth and a size. Those of one step are served together.
-        let mut queues = vec![VecDeque::<Vec<(usize, f64, f64)>>::new(); self.nodes.len()];
-        let mut contents = vec![0.0; self.nodes.len()];
-        for now in (0..(seconds / STEP) as u64).map(|step| step as f64 * STEP) {
-            let mut arriving = vec![Vec::new(); self.nodes.len()];
-            for (id, route) in self.routes.iter().enumerate() {
-                let (starts, ends) = ((route.count - sending[id]) as f64, sending[id] as f64);
-                let draw = random.random::<f64>() / STEP;
-                sending[id] += usize::from(draw < starts / route.off);
-                sending[id] -= usize::from(1.0 / STEP - draw < ends / route.on);
-                totals[id][0] += sending[id] as f64 * STEP;
-                arriving[route.path[0]].push((id, now, sending[id] as f64 * STEP));
-            }
-            for (node, &(capacity, size)) in self.nodes.iter().enumerate() {
-                let mut parcels = std::mem::take(&mut arriving[node]);
-                parcels.retain(|parcel| parcel.2 > 1e-12);
-                let offered: f64 = parcels.iter().map(|parcel| parcel.2).sum();
-                let mut service = capacity * STEP;
-                let taken = offered.min(size + service - contents[node]);
-                for parcel in &mut parcels {
-                    totals[parcel.0][1] += parcel.2 * (1.0 - taken / offered);
-                    parcel.2 *= taken / offered;
-                }
-                contents[node] = (contents[node] + taken - service).max(0.0);
-                queues[node].extend(Some(parcels).filter(|parcels| !parcels.is_empty()));
-                while let Some(front) = queues[node].front_mut().filter(|_| service > 1e-12) {
-                    let waiting: f64 = front.iter().map(|parcel| parcel.2).sum();
-                    let share = (service / waiting).min(1.0);
-                    for (route, born, left) in front {
-                        match self.routes[*route].path.iter().find(|&&next| next > node) {
-                            Some(&next) => arriving[next].push((*route, *born, *left * share)),
-                            None if now - *born > delay => totals[*route][2] += *left * share,
-                            None => {}
-                        }
-                        *left *= 1.0 - share;
-                    }
-                    service -= waiting;
-                    queues[node].drain(..usize::from(share == 1.0));
-                }
-            }
-        }
-        totals.iter().map(|[sent, lost, late]| (lost / sent, late / (sent - lost))).collect()
-    }
-}
 
 /// Each node carries a little more than its mean, so that plain simulation sees it overflow.
 fn networks(shapes: &'static [&'static [&'static [usize]]]) -> impl Strategy<Value = Network> {
@@ -114,7 +31,7 @@ fn networks(shapes: &'static [&'static [&'static [usize]]]) -> impl Strategy<Val
                 if id == 2 { size + 1.0 } else { size },
             )
         };
-        Network { nodes: nodes.into_iter().enumerate().map(node).collect(), routes }
+        Network { nodes: nodes.into_iter().enumerate().map(node).collect(), routes, latency: 0.0 }
     })
 }
 
@@ -123,32 +40,39 @@ const TREES: &[&[&[usize]]] =
 const FORKS: &[&[&[usize]]] =
     &[&[&[0, 2], &[0, 1], &[2]], &[&[0, 1, 2], &[0, 2], &[1]], &[&[0, 1, 2], &[0], &[1, 2]]];
 
-fn agree_with_direct(network: &Network, methods: &[&str]) {
-    for metric in ["loss(n2)", "overflow(n2)", "busy_overflow(n2)", "loss(r0)"] {
-        let model = format!("{}show {metric} using", network.text());
-        let by = |method: &str, seed| {
-            report_at(&format!("{model} {method}"), 0.08, seed)["results"][0].take()
-        };
-        if value(&by("splitting", 3)) < 2e-4 {
-            continue;
+/// A metric that is too rare for `direct` is skipped, but most must be compared.
+fn agree_with_direct(paths: &'static [&[&[usize]]], methods: &[&str]) {
+    let compared = Cell::new(0);
+    let check = |network: Network| {
+        for metric in ["loss(n2)", "overflow(n2)", "busy_overflow(n2)", "loss(r0)"] {
+            let model = format!("{}show {metric} using", network.text());
+            let by = |method: &str, seed| {
+                report_at(&format!("{model} {method}"), 0.08, seed)["results"][0].take()
+            };
+            let found: Vec<Value> = methods.iter().map(|method| by(method, 2)).collect();
+            if found.iter().all(|found| value(found) < 2e-4) {
+                continue;
+            }
+            let plain = by("direct", 1);
+            found.iter().for_each(|found| assert_agree(found, &plain, &model));
+            compared.set(compared.get() + usize::from(plain["kind"] == "estimate"));
         }
-        let plain = by("direct", 1);
-        methods.iter().for_each(|method| assert_agree(&by(method, 2), &plain, &model));
-    }
+        Ok(())
+    };
+    TestRunner::new(ProptestConfig { max_shrink_iters: 0, ..seeded(10) })
+        .run(&networks(paths), check)
+        .unwrap();
+    assert!(compared.get() >= 20, "only {} of 40 metrics were compared", compared.get());
 }
 
-proptest! {
-    #![proptest_config(ProptestConfig { max_shrink_iters: 0, ..seeded(10) })]
+#[test]
+fn each_estimator_agrees_with_direct_on_trees() {
+    agree_with_direct(TREES, &["importance", "splitting"]);
+}
 
-    #[test]
-    fn each_estimator_agrees_with_direct_on_trees(network in networks(TREES)) {
-        agree_with_direct(&network, &["importance", "splitting"]);
-    }
-
-    #[test]
-    fn splitting_agrees_with_direct_where_routes_part_ways(network in networks(FORKS)) {
-        agree_with_direct(&network, &["splitting"]);
-    }
+#[test]
+fn each_estimator_agrees_with_direct_where_routes_part_ways() {
+    agree_with_direct(FORKS, &["importance", "splitting"]);
 }
 
 fn fork() -> Network {
@@ -160,13 +84,14 @@ fn fork() -> Network {
             route(3, 2.0, 3.0, &[0, 1]),
             route(2, 0.5, 1.5, &[1, 2]),
         ],
+        latency: 0.0,
     }
 }
 
 #[test]
 fn losses_and_delays_agree_with_a_simulation_in_fixed_steps() {
     let (network, delay) = (fork(), 0.605);
-    for (id, (lost, late)) in network.stepped(6e4, delay).into_iter().enumerate() {
+    for (id, [lost, late, _]) in network.stepped(6e4, delay).into_iter().enumerate() {
         let asked = format!("show loss(r{id})\nshow delay(r{id}, quantile: {})", 1.0 - late);
         let found = report_at(&(network.text() + &asked), 0.02, 1);
         assert_close(value(&found["results"][0]), lost, 0.07);

@@ -13,15 +13,32 @@ fn a_saved_plan_runs_to_the_same_result_as_its_model() {
     for (path, _) in models.iter().filter(|(path, _)| !path.ends_with("mistakes.net")) {
         let plan = netdim(&["plan", path], "");
         assert_eq!(plan.status, 0, "{path}: {}", plan.err);
-        assert_eq!(run("-", &plan.out), run(path, ""), "{path}");
+        let results = run(path, "");
+        assert!(results[0]["value"].is_number(), "{path}");
+        assert_eq!(run("-", &plan.out), results, "{path}");
     }
 }
 
-/// `version-1.json` was written from `everything.net` when that version was released. Never
-/// write it again: it stands for the plans that users have stored.
+/// The plans and their `results` were written by released versions. Never write them again: they
+/// stand for what users have stored.
 #[test]
-fn a_plan_of_version_1_still_runs() {
-    assert_eq!(run("tests/plans/version-1.json", ""), run("tests/plans/everything.net", ""));
+fn stored_plans_give_the_results_that_they_gave() {
+    for (path, _) in files("tests/plans", "json") {
+        let recorded = std::fs::read_to_string(path.replace("plans", "plans/results")).unwrap();
+        let recorded: Value = serde_json::from_str(&recorded).unwrap();
+        let (found, recorded) = (run(&path, ""), recorded["results"].as_array().unwrap());
+        assert_eq!(found.as_array().unwrap().len(), recorded.len(), "{path}");
+        for (new, old) in found.as_array().unwrap().iter().zip(recorded) {
+            for field in ["file", "line", "text", "unit", "kind", "verdict"] {
+                assert_eq!(new[field], old[field], "{path}: {new}");
+            }
+            match old["kind"] == "estimate" {
+                true => assert_agree(new, old, &path),
+                // A search for a `?` may end anywhere within its tolerance.
+                false => assert_close(value(new), value(old), 1e-6),
+            }
+        }
+    }
 }
 
 #[test]
@@ -73,4 +90,39 @@ fn a_damaged_plan_never_panics() {
         }
     }
     assert!(refused > places.len(), "{refused} refused");
+}
+
+#[test]
+fn an_unknown_field_is_refused() {
+    let plan: Value = serde_json::from_str(include_str!("../plans/version-1.json")).unwrap();
+    for place in [
+        "",
+        "/model",
+        "/model/nodes/0",
+        "/model/routes/0/flows/0",
+        "/model/items/0/span",
+        "/files/0",
+    ] {
+        let mut later = plan.clone();
+        later.pointer_mut(place).unwrap()["scheduler"] = json!("priority");
+        let output = netdim(&["run", "-"], later.to_string());
+        assert!(
+            output.status == 2 && output.err.contains("unknown field `scheduler`"),
+            "{place}: {}",
+            output.err
+        );
+    }
+}
+
+#[test]
+fn a_plan_is_written_as_version_1_wrote_it() {
+    for (path, text) in files("tests/plans", "json") {
+        let (stored, written): (Value, _) =
+            (serde_json::from_str(&text).unwrap(), netdim(&["plan", &path], "").json());
+        assert_eq!(
+            (&written["model"], &written["files"]),
+            (&stored["model"], &stored["files"]),
+            "{path}"
+        );
+    }
 }

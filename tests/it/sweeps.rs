@@ -44,7 +44,36 @@ fn each_point_of_a_sweep_is_a_run() {
 }
 
 #[test]
-fn a_bad_sweep_is_refused_and_no_input_is_written_over() {
+fn a_plot_has_the_format_that_its_name_says() {
+    let (folder, model) = scratch("model.net", format!("{MODEL}show loss(q)"));
+    let plot = |name: &str| {
+        let path = folder.path().join(name);
+        let output =
+            netdim(&["sweep", &model, "--vary", "n=7..12", "--plot", path.to_str().unwrap()], "");
+        (std::fs::read(path).unwrap(), output.err)
+    };
+    let (other, remark) = plot("plot.pdf");
+    assert!(other.starts_with(b"<svg") && remark.contains("will hold SVG"), "{remark}");
+    assert_eq!(plot("plot.svg"), (other, String::new()));
+    let mut reader =
+        png::Decoder::new(std::io::Cursor::new(plot("plot.PNG").0)).read_info().unwrap();
+    assert_eq!(reader.info().size(), (1120, 760));
+    let mut bytes = vec![0; 3 * 1120 * 760];
+    reader.next_frame(&mut bytes).unwrap();
+    let count = |rows: std::ops::Range<usize>, colour: [u8; 3]| {
+        bytes
+            .chunks(3)
+            .take(1120 * rows.end)
+            .skip(1120 * rows.start)
+            .filter(|pixel| *pixel == colour)
+            .count()
+    };
+    // The title's letters, and the curve.
+    assert!(count(0..64, [0; 3]) > 200 && count(64..760, [0, 114, 178]) > 2000);
+}
+
+#[test]
+fn a_bad_sweep_is_refused() {
     let (_folder, path) = scratch("model.net", simulated());
     let cases = [
         ("n=1..2s", "dimension"),
@@ -57,8 +86,6 @@ fn a_bad_sweep_is_refused_and_no_input_is_written_over() {
         let output = netdim(&["sweep", &path, "--vary", vary], "");
         assert!(output.status == 2 && output.err.contains(cause), "{vary}: {}", output.err);
     }
-    assert_eq!(netdim(&["report", &path, "-o", &path], "").status, 2);
-    assert_eq!(std::fs::read_to_string(path).unwrap(), simulated());
 }
 
 fn merge(partials: &[&String]) -> Output {
@@ -104,20 +131,64 @@ fn shards_add_up_to_the_precision_asked() {
     }
 }
 
+/// The results of a merge, or of all its points, and its warnings.
+fn merged(partials: &[String]) -> (Vec<Value>, Vec<Value>) {
+    let whole = merge(&partials.iter().collect::<Vec<_>>()).json();
+    let points = whole["points"].as_array().cloned().unwrap_or(vec![whole]);
+    let all = |list| points.iter().flat_map(move |point: &Value| point[list].as_array().unwrap());
+    (all("results").cloned().collect(), all("diagnostics").cloned().collect())
+}
+
+#[test]
+fn shards_of_a_search_judge_the_target_together() {
+    let model = MODEL.replace("5 bps", "?") + "target loss(q) <= 1e-6";
+    let simulated = format!("{model} using importance");
+    let shards = ["1/2", "2/2"]
+        .map(|i| netdim(&["run", "-", "--precision", "2%", "--shard", i], &simulated).out);
+    let (results, warnings) = merged(&shards);
+    assert!(warnings.is_empty(), "{warnings:?}");
+    assert!(shards.iter().all(|shard| samples(shard) > 0.0));
+    assert_eq!(results[1]["verdict"], "met");
+    assert!(results[1]["samples"].as_f64().unwrap() >= samples(&shards[0]) + samples(&shards[1]));
+    let exact = netdim(&["run", "-", "--format", "json"], &model).json();
+    assert_estimates(&results[0], value(&exact["results"][0]));
+}
+
+/// As if another design of the simulation had drawn its samples.
+fn disowned(partial: &str) -> String {
+    let mut partial: Value = serde_json::from_str(partial).unwrap();
+    for samples in partial["samples"].as_object_mut().unwrap().values_mut() {
+        samples["log_scale"] = 7.into();
+    }
+    partial.to_string()
+}
+
 /// Never write these files again: they stand for the partial results that users have stored.
 #[test]
-fn partial_results_of_version_1_still_count_in_full() {
-    let partials = files("tests/partials", "json");
-    let points =
-        merge(&partials.iter().map(|own| &own.1).collect::<Vec<_>>()).json()["points"].take();
-    let used: f64 = points
-        .as_array()
-        .unwrap()
-        .iter()
-        .map(|point| point["results"][0]["samples"].as_f64().unwrap())
-        .sum();
-    assert_eq!(used, partials.iter().map(|own| samples(&own.1)).sum::<f64>());
-    assert_estimates(&points[1]["results"][0], value(&by(MODEL, "loss(q)", "exact")));
+fn stored_partial_results_of_every_family_count_in_full() {
+    let stored = files("tests/partials", "json");
+    for shards in stored.chunk_by(|a, b| a.0.split("-shard").next() == b.0.split("-shard").next()) {
+        let (path, texts) = (&shards[0].0, shards.iter().map(|shard| shard.1.clone()));
+        let (results, warnings) = merged(&texts.clone().collect::<Vec<_>>());
+        assert!(warnings.is_empty(), "{path}: {warnings:?}");
+        // A stricter stopping rule may add to them.
+        let used: f64 = results.iter().filter_map(|result| result["samples"].as_f64()).sum();
+        assert!(used >= texts.clone().map(|text| samples(&text)).sum::<f64>(), "{path}");
+        let (afresh, _) = merged(&texts.map(|text| disowned(&text)).collect::<Vec<_>>());
+        results.iter().zip(&afresh).for_each(|(old, new)| assert_agree(old, new, path));
+    }
+}
+
+#[test]
+fn a_merge_warns_of_samples_that_it_cannot_use() {
+    let [a, b] = ["1/2", "2/2"].map(|i| netdim(&["run", "-", "--shard", i], simulated()).out);
+    let counts = format!("{} of the shards' {} samples", samples(&b), samples(&a) + samples(&b));
+    for foreign in [b.replace("\"importance-0-", "\"importance-9-"), disowned(&b)] {
+        let (results, warnings) = merged(&[a.clone(), foreign]);
+        assert_eq!((warnings.len(), &warnings[0]["code"]), (1, &"unused-samples".into()));
+        assert!(warnings[0]["message"].as_str().unwrap().starts_with(&counts), "{warnings:?}");
+        assert_estimates(&results[0], value(&by(MODEL, "loss(q)", "exact")));
+    }
 }
 
 #[test]

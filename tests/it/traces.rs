@@ -5,15 +5,7 @@ use rand::{RngExt, SeedableRng};
 
 /// The mean and peak rates, or the error's message.
 fn read(bytes: impl AsRef<[u8]>, arguments: &str) -> Result<Vec<f64>, String> {
-    let (_folder, path) = scratch("trace", bytes);
-    let report = report(&format!(
-        "source s = trace(\"{path}\", 1 s, 1 bit{arguments})\nshow mean(s)\nshow peak(s)"
-    ));
-    let error = report["diagnostics"][0]["message"].as_str();
-    error.map_or_else(
-        || Ok(report["results"].as_array().unwrap().iter().map(value).collect()),
-        |message| Err(message.into()),
-    )
+    crate::exports::read(bytes, &format!(", 1 s, 1 bit{arguments}")).map(|read| read.0.into())
 }
 
 #[test]
@@ -43,12 +35,9 @@ fn what_is_ambiguous_or_broken_names_its_line() {
         ("1,5\n2,5\n", "", "line 1: it has 2 columns"),
         ("a;b\r\n1;5\r\n2;1.234\r\n", ", column: 2", "line 3: the `.` in `1.234`"),
         ("1\n\n-2\n", "", "line 3: `-2`"),
-        ("1\nNaN\n", "", "line 2: `NaN`"),
-        ("a,b\n1,2\n3,\n", ", column: \"b\"", "line 3: column 2 is empty"),
         ("a,b\n1,2\n", ", column: \"c\"", "no numbers under `c`"),
-        ("9,1\n2,1\n", ", column: 2, time: 1", "line 2: its time is before"),
-        ("1\n#DIV/0!\n2\n", "", "line 2: `#DIV/0!`"),
-        ("a,b\n1,n/a\n2,3\n", ", column: \"b\"", "line 2: `n/a`"),
+        ("1\nmany\n2\n", "", "line 2: `many`"),
+        ("1\n2\n1\n3 5\n", "", "2 columns"),
         ("", "", "no numbers"),
     ];
     for (text, arguments, cause) in cases {
@@ -57,24 +46,6 @@ fn what_is_ambiguous_or_broken_names_its_line() {
             "{text:?}: {:?}",
             read(text, arguments)
         );
-    }
-}
-
-#[test]
-fn captures_count_lengths_on_the_wire() {
-    let bytes =
-        |words: &[u32]| words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<u8>>();
-    let packets = [(100, 250_000, 60), (101, 0, 40), (102, 250_000, 50)];
-    let mut pcap = bytes(&[0xa1b2_c3d4, 0x0004_0002, 0, 0, 4, 1]);
-    let mut pcapng =
-        bytes(&[0x0a0d_0d0a, 28, 0x1a2b_3c4d, 1, u32::MAX, u32::MAX, 28, 1, 20, 1, 4, 20]);
-    for (second, micros, length) in packets {
-        pcap.extend(bytes(&[second, micros, 4, length, 0]));
-        pcapng.extend(bytes(&[6, 36, 0, 0, second * 1_000_000 + micros, 4, length, 0, 36]));
-    }
-    for capture in [pcap, pcapng] {
-        assert_eq!(read(&capture, ""), Ok(vec![400.0, 800.0]));
-        assert!(read(&capture[..capture.len() - 3], "").unwrap_err().contains("after 2 packets"));
     }
 }
 

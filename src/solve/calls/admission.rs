@@ -3,21 +3,23 @@
 use super::layout::Refusal;
 use super::link::reach;
 use super::region::Staircase;
-use crate::numeric::roots::maximum;
-use crate::numeric::{largest, smallest};
-use crate::solve::Session;
-use crate::solve::fluid::{Event, Mix, Problem, Queue, exact};
+use crate::base::Sort;
+use crate::numeric::{largest, maximum, smallest};
+use crate::problem::{Answer, Event, FluidNode, Queue};
+use crate::solve::instant::link;
+use crate::solve::sampling::Session;
+use crate::traffic::{FluidMix, Mix};
 use std::collections::HashMap;
 use std::sync::Arc;
 
 /// Effective bandwidths are rounded up to this many parts of the smallest, so that they add up
 /// on a lattice.
 const PARTS: f64 = 64.0;
-/// Of the fluid solver's own estimates, for one link.
+/// One link may take this long, by the fluid solver's own estimates.
 const MAX_SECONDS: f64 = 20.0;
 const MAX_ROWS: f64 = 2e5;
 
-/// With the loss that the link may have.
+/// Each rule holds the loss that the link may have.
 #[derive(Clone, Copy, Debug)]
 pub enum Admission {
     PeakRate,
@@ -34,9 +36,9 @@ pub struct Rule {
 
 #[derive(Clone)]
 pub enum Shape {
-    /// With the need of each kind.
+    /// Each kind of call has a fixed need.
     Flat { capacity: f64, needs: Vec<f64> },
-    /// Over the kinds listed. The others never fit.
+    /// The region is over the kinds listed. The others never fit.
     Curved { kinds: Vec<usize>, staircase: Arc<Staircase> },
 }
 
@@ -45,7 +47,7 @@ pub enum Shape {
 pub struct Staircases(HashMap<Vec<u64>, Rule>);
 
 /// One call's traffic, and the load of such calls.
-pub type Kind = (Mix, f64);
+pub type Kind = (FluidMix, f64);
 
 impl Admission {
     pub fn rule(
@@ -136,7 +138,7 @@ impl Survey<'_> {
             alone.push(height.saturating_sub(1));
         }
         let mut kinds: Vec<usize> = (0..alone.len()).filter(|&kind| alone[kind] > 0).collect();
-        kinds.sort_by_key(|&kind| alone[kind]);
+        kinds.sort_on(|&kind| alone[kind]);
         let shape = match kinds.split_last() {
             Some((&last, others)) if !others.is_empty() => {
                 let most = kinds.iter().map(|&kind| alone[kind]).collect();
@@ -204,18 +206,20 @@ impl Survey<'_> {
     }
 
     fn fits(&mut self, counts: impl Iterator<Item = (usize, usize)>) -> Result<bool, Refusal> {
-        let mix = Mix::of(counts.map(|(kind, count)| (&self.kinds[kind].0, count as f64)));
+        let mix = Mix::sum(counts.map(|(kind, count)| (&self.kinds[kind].0, count as f64)));
         let problem =
-            Problem { queue: Queue { mix, capacity: self.capacity }, event: Event::Loss(0.0) };
-        self.seconds += exact::cost(&problem).unwrap_or(f64::INFINITY);
+            FluidNode { queue: Queue { mix, capacity: self.capacity }, event: Event::Loss(0.0) };
+        let evident = problem.evident();
+        self.seconds += evident.map_or_else(|| link::seconds(&problem.queue), |_| 0.0);
         if self.seconds > MAX_SECONDS {
             return Err(Refusal::RegionTooLarge);
         }
         // A quick rule is worth finishing even after the time is up.
         let unhurried = Session::default();
         let session = if self.seconds < 0.05 { &unhurried } else { self.session };
-        let answer = session.check().and_then(|()| exact::solve(&problem, session));
-        let loss = answer.map_err(|_| Refusal::Stopped)?.value;
+        let solved = || link::solve(&problem, session).map(|loss| Answer::probability(loss).value);
+        let loss = session.check().and_then(|()| evident.map_or_else(solved, Ok));
+        let loss = loss.map_err(|_| Refusal::Stopped)?;
         if loss <= self.allowed {
             self.worst_loss = self.worst_loss.max(loss);
         }

@@ -7,7 +7,8 @@
 use super::link::{Group, log_tail_bound};
 use super::{Gate, Problem};
 use crate::numeric::largest;
-use crate::solve::{Answer, Failure, Session};
+use crate::problem::Answer;
+use crate::solve::sampling::{Failure, Session};
 
 /// Stopping early only loosens the bound.
 const MAX_STEPS: usize = 20_000;
@@ -22,8 +23,8 @@ pub fn solve(problem: &Problem, _: &Session) -> Result<Answer, Failure> {
 
 pub fn upper_bound(problem: &Problem) -> f64 {
     let at_gate = |&Gate { link, floor, .. }: &Gate| {
-        let (groups, capacity) =
-            (problem.network.groups(link), problem.network.links[link].capacity);
+        let groups = problem.network.groups(link);
+        let capacity = problem.network.links[link].capacity;
         by_bands(&groups, floor, capacity).min(log_tail_bound(&groups, floor).exp())
     };
     problem.gates.iter().map(at_gate).sum::<f64>().min(1.0)

@@ -15,9 +15,9 @@ const MAX_NEWTON: usize = 300;
 
 #[derive(Clone, Debug)]
 pub struct Mode {
-    /// By link. Above 0 where its capacity binds, and below 0 where its floor does.
+    /// Each link has a price. Above 0 where its capacity binds, and below 0 where its floor does.
     pub prices: Vec<f64>,
-    /// By class.
+    /// Each class has a load.
     pub loads: Vec<f64>,
     /// The programme's value: roughly ln Π load^calls / calls! in this state.
     pub log_weight: f64,

@@ -2,13 +2,14 @@
 
 use super::admission::{Admission, Kind, Shape, Staircases};
 use super::link::{Group, gcd, log_tail_bound};
-use super::network::{Class, Link, Needs, Network};
+use super::network::{Class, Link, Needs, Network, occupy};
 use super::region::Region;
-use super::{Jam, Problem};
+use super::{BlockingState, Problem};
+use crate::base::Sort;
 use crate::numeric::{components, largest, smallest};
-use crate::solve::answer::SMALLEST;
-use crate::solve::fluid::Mix;
-use crate::solve::{Answer, Session};
+use crate::problem::{Answer, SMALLEST};
+use crate::solve::sampling::Session;
+use crate::traffic::{FluidMix, Mix};
 use std::collections::HashMap;
 use std::sync::Arc;
 
@@ -34,7 +35,7 @@ pub struct OfferedCalls {
 
 pub enum Demand {
     Steady(f64),
-    Bursty(Mix),
+    Bursty(FluidMix),
 }
 
 /// Why a link cannot be worked with.
@@ -49,7 +50,7 @@ pub enum Refusal {
 pub struct Layout {
     networks: Vec<Arc<Network>>,
     calls: Vec<Placed>,
-    /// By link: its highest loss in any state that it admits.
+    /// For each link, it holds its highest loss in any state that it admits.
     pub worst_losses: Vec<f64>,
     pub grains: Vec<Grain>,
 }
@@ -210,21 +211,22 @@ impl Layout {
             return Problem::new(network.clone(), to.needs.clone(), otherwise);
         };
         let mut change = vec![0.0; network.links.len()];
-        super::network::occupy(&mut change, &to.needs, 1.0);
-        super::network::occupy(&mut change, &from.needs, -1.0);
+        occupy(&mut change, &to.needs, 1.0);
+        occupy(&mut change, &from.needs, -1.0);
         let change = change.into_iter().enumerate().filter(|change| change.1 != 0.0).collect();
         Problem::new(network.beside(&from.needs).into(), change, otherwise)
     }
 
     /// How many calls of each class are in progress, as usual and in a jam that `call` meets.
-    pub fn calls_in(&self, call: usize, jam: &Jam) -> Vec<(usize, [f64; 2])> {
+    pub fn calls_in(&self, call: usize, blocking_state: &BlockingState) -> Vec<(usize, [f64; 2])> {
         let count = |other: &Placed, prices: &[f64]| {
             let price: f64 = other.needs.iter().map(|&(link, need)| need * prices[link]).sum();
             (other.load.ln() - price).exp()
         };
         let others = self.calls.iter().enumerate();
         let near = others.filter(|(_, other)| other.network == self.calls[call].network);
-        near.map(|(id, other)| (id, [0, 1].map(|i| count(other, &jam.prices[i])))).collect()
+        near.map(|(id, other)| (id, [0, 1].map(|i| count(other, &blocking_state.prices[i]))))
+            .collect()
     }
 }
 
@@ -249,10 +251,10 @@ fn kinds_of(calls: &[OfferedCalls], users: &[(usize, f64)]) -> (Vec<Kind>, Vec<(
     let (mut kinds, mut known) = (Vec::<Kind>::new(), HashMap::new());
     let place = |&(id, weight): &(usize, f64)| {
         let mix = match &calls[id].demand {
-            Demand::Steady(rate) => Mix { base: weight * rate, ..Mix::default() },
+            Demand::Steady(rate) => Mix::steady(weight * rate),
             Demand::Bursty(mix) => mix.scaled(weight),
         };
-        let kind = *known.entry(mix.fingerprint().collect::<Vec<u64>>()).or_insert(kinds.len());
+        let kind = *known.entry(mix.fingerprint()).or_insert(kinds.len());
         kinds.extend((kind == kinds.len()).then_some((mix, 0.0)));
         kinds[kind].1 += calls[id].load;
         (id, kind)
@@ -296,7 +298,7 @@ fn add_rows(
 fn mark_twins(rows: &mut [Row]) {
     let mut order: Vec<usize> = (0..rows.len()).filter(|&row| !rows[row].link.implied).collect();
     let key = |row: usize| (&rows[row].needs, rows[row].link.capacity);
-    order.sort_by(|&a, &b| key(a).partial_cmp(&key(b)).unwrap_or(std::cmp::Ordering::Equal));
+    order.sort_with(|&a, &b| key(a).partial_cmp(&key(b)).unwrap_or(std::cmp::Ordering::Equal));
     for two in order.windows(2) {
         rows[two[1]].link.implied = rows[two[0]].needs == rows[two[1]].needs;
     }
@@ -316,13 +318,13 @@ impl Row {
     fn unit(&self) -> Option<f64> {
         let least = self.needs.iter().map(|need| need.1).reduce(f64::min)?;
         let parts = self.needs.iter().try_fold(1.0, |parts: f64, need| {
-            let own = denominator(need.1 / least)?;
-            Some(parts * own / gcd(parts, own)).filter(|&parts| parts <= 1e6)
+            let divisor = denominator(need.1 / least)?;
+            Some(parts * divisor / gcd(parts, divisor)).filter(|&parts| parts <= 1e6)
         });
         Some(least / parts?)
     }
 
-    /// Until now `circuits` only says whether the link is counted in them.
+    /// Before this step, `circuits` only says whether the link is counted in them.
     fn count_in_units(&mut self) -> Result<(), Refusal> {
         let capacity = self.link.nominal;
         if capacity > MAX_CALLS * smallest(self.needs.iter().map(|need| need.1)) {

@@ -1,5 +1,6 @@
 //! One link on its own.
 
+use crate::base::Sort;
 use crate::numeric::log_sum_exp;
 
 /// The longest table of occupancies: 80 MB.
@@ -15,7 +16,7 @@ pub struct Group {
 impl Group {
     /// The narrowest first.
     pub fn lumped(mut groups: Vec<Group>) -> Vec<Group> {
-        groups.sort_by(|a, b| a.need.total_cmp(&b.need));
+        groups.sort_rising(|item| item.need);
         groups.dedup_by(|next, kept| {
             let same = next.need == kept.need;
             kept.load += if same { next.load } else { 0.0 };

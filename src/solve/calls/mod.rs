@@ -11,15 +11,21 @@ pub mod exact;
 mod layout;
 mod link;
 mod network;
+mod order;
 mod region;
 pub mod simulate;
 
 pub use admission::{Admission, Staircases};
+pub use bound::upper_bound;
+pub use dual::{Mode, likeliest, tilted_logs};
 pub use layout::{Demand, Grain, Layout, OfferedCalls, OfferedLink, Refusal};
+pub use link::{Group, MAX_UNITS, cumulant, erlang_b, gcd, occupancy, reach, refused, saddle};
+pub use network::{Class, Link, Network, Shelf, occupy};
+pub use order::{Bundle, ConvolutionOrder};
 
-use super::Answer;
-use dual::Mode;
-use network::{Needs, Network};
+use crate::base::Sort;
+use crate::problem::Answer;
+use network::Needs;
 use std::sync::Arc;
 
 #[derive(Clone)]
@@ -43,7 +49,7 @@ struct Gate {
 }
 
 /// The most likely state in which a link refuses the call.
-pub struct Jam {
+pub struct BlockingState {
     /// Links are numbered as they were offered.
     pub link: usize,
     /// The state is about exp(−exponent) times as likely as the usual one.
@@ -113,14 +119,14 @@ impl Problem {
     fn modes(&self) -> Vec<(Gate, Arc<Mode>)> {
         let mode = |gate: &Gate| Some((*gate, self.network.mode_from(gate.link, gate.floor)?));
         let mut modes: Vec<_> = self.gates.iter().filter_map(mode).collect();
-        modes.sort_by(|a, b| b.1.log_weight.total_cmp(&a.1.log_weight));
+        modes.sort_falling(|item| item.1.log_weight);
         modes
     }
 
     /// The likeliest first. Empty if the answer is evident.
-    pub fn jams(&self) -> Vec<Jam> {
+    pub fn blocking_states(&self) -> Vec<BlockingState> {
         let network = &self.network;
-        let jam = |(gate, mode): (Gate, Arc<Mode>)| {
+        let blocking_state = |(gate, mode): (Gate, Arc<Mode>)| {
             let usual = network.usual();
             let shown = network.links.iter().enumerate().filter(|(_, link)| !link.is_counter);
             let usage = shown.map(|(id, link)| {
@@ -133,13 +139,13 @@ impl Problem {
                     id == gate.link || mode.prices[id] > 0.0,
                 )
             });
-            Jam {
+            BlockingState {
                 link: network.links[gate.link].origin,
                 exponent: (usual.log_weight - mode.log_weight).max(0.0),
                 usage: usage.collect(),
                 prices: [usual.prices.clone(), mode.prices.clone()],
             }
         };
-        self.modes().into_iter().filter(|_| self.evident.is_none()).map(jam).collect()
+        self.modes().into_iter().filter(|_| self.evident.is_none()).map(blocking_state).collect()
     }
 }

@@ -1,13 +1,15 @@
 //! Links and classes of calls, counted in whole units.
 
 use super::dual::{Mode, likeliest};
-use super::exact::Route;
 use super::link::Group;
+use super::order::ConvolutionOrder;
 use super::region::Region;
-use super::simulate::Samplers;
+use crate::base::{Sort, lock};
+use siphasher::sip::SipHasher13;
+use std::any::Any;
 use std::collections::HashMap;
-use std::hash::{DefaultHasher, Hash, Hasher};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::hash::{Hash, Hasher};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
 /// Links, each with a whole number of its units.
 pub type Needs = Vec<(usize, f64)>;
@@ -21,12 +23,13 @@ pub struct Network {
     /// Each has some load, fits on its own, and differs from the others.
     pub classes: Vec<Class>,
     pub regions: Vec<Region>,
-    /// By link: the classes on it, with their needs.
+    /// For each link, it holds the classes on it, with their needs.
     pub users: Vec<Vec<(usize, f64)>>,
     pub digest: [u64; 2],
     /// What all questions about this network share, worked out when first needed.
-    pub route: OnceLock<Option<Route>>,
-    pub samplers: Samplers,
+    pub order: OnceLock<Option<ConvolutionOrder>>,
+    /// Only the simulations know the type of what they keep here.
+    pub samplers: OnceLock<Box<dyn Any + Send + Sync>>,
     usual: OnceLock<Mode>,
     modes: Shelf<(usize, u64), Option<Arc<Mode>>>,
 }
@@ -34,9 +37,9 @@ pub struct Network {
 #[derive(Clone, Copy, Debug)]
 pub struct Link {
     pub capacity: f64,
-    /// Before it was rounded down to whole units.
+    /// This is the capacity before it was rounded down to whole units.
     pub nominal: f64,
-    /// In a unit, for the approximations that count circuits.
+    /// One unit has so many circuits, for the approximations that count those.
     pub circuits: f64,
     /// Its number among the links offered.
     pub origin: usize,
@@ -57,7 +60,8 @@ impl Network {
         let mut network = Network { links, regions, ..Network::default() };
         let empty = vec![0.0; network.links.len()];
         classes.retain(|class| class.load > 0.0 && network.room(&class.needs, &empty) >= 1.0);
-        classes.sort_by(|a, b| a.needs.partial_cmp(&b.needs).unwrap_or(std::cmp::Ordering::Equal));
+        classes
+            .sort_with(|a, b| a.needs.partial_cmp(&b.needs).unwrap_or(std::cmp::Ordering::Equal));
         classes.dedup_by(|next, kept| {
             let same = next.needs == kept.needs;
             kept.load += if same { next.load } else { 0.0 };
@@ -72,15 +76,28 @@ impl Network {
         network
     }
 
+    /// Partial results store this, so the bytes are spelled out: `Hash` may change with the compiler.
     fn hashed(&self, salt: u8) -> u64 {
-        let mut hasher = DefaultHasher::new();
-        (salt, self.links.len(), &self.regions).hash(&mut hasher);
+        fn put(hasher: &mut SipHasher13, words: impl IntoIterator<Item = u64>) {
+            words.into_iter().for_each(|word| hasher.write(&word.to_le_bytes()));
+        }
+        fn list(items: &[usize]) -> impl Iterator<Item = u64> {
+            [items.len()].into_iter().chain(items.iter().copied()).map(|item| item as u64)
+        }
+        let hasher = &mut SipHasher13::new();
+        hasher.write(&[salt]);
+        put(hasher, [self.links.len() as u64, self.regions.len() as u64]);
+        for Region { counters, hull, held, staircase } in &self.regions {
+            put(hasher, list(counters).chain([*hull as u64]).chain(list(held)));
+            put(hasher, list(&staircase.most).chain(list(&staircase.heights)));
+        }
         for link in &self.links {
-            ([link.nominal, link.circuits].map(f64::to_bits), link.implied).hash(&mut hasher);
+            put(hasher, [2, link.nominal.to_bits(), link.circuits.to_bits()]);
+            hasher.write(&[link.implied.into()]);
         }
         for class in &self.classes {
-            (class.load.to_bits(), class.needs.len()).hash(&mut hasher);
-            class.needs.iter().for_each(|need| (need.0, need.1.to_bits()).hash(&mut hasher));
+            put(hasher, [class.load.to_bits(), class.needs.len() as u64]);
+            put(hasher, class.needs.iter().flat_map(|need| [need.0 as u64, need.1.to_bits()]));
         }
         hasher.finish()
     }
@@ -154,7 +171,7 @@ impl<K, V> Default for Shelf<K, V> {
 
 impl<K: Hash + Eq, V: Clone> Shelf<K, V> {
     pub fn lock(&self) -> MutexGuard<'_, HashMap<K, V>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 
     pub fn get_or(&self, key: K, work: impl FnOnce() -> V) -> V {

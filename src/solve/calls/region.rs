@@ -3,22 +3,22 @@
 use std::sync::Arc;
 
 /// The numbers of calls of several kinds that fit together. Fewer calls always fit too.
-#[derive(Debug, Hash)]
+#[derive(Debug)]
 pub struct Staircase {
     /// The most calls of each kind, were it alone.
     pub most: Vec<usize>,
-    /// For each count of the kinds but the last, the first changing fastest: how many counts of
-    /// the last kind fit, 0 included.
+    /// For each count of the kinds but the last, the first changing fastest, it says how many counts of the last kind
+    /// fit, 0 included.
     pub heights: Vec<usize>,
 }
 
-#[derive(Clone, Debug, Hash)]
+#[derive(Clone, Debug)]
 pub struct Region {
-    /// By kind: the link that counts it.
+    /// For each kind, it holds the link that counts it.
     pub counters: Vec<usize>,
     /// A link that admits all that the region does, and little more.
     pub hull: usize,
-    /// By kind: calls that are always there.
+    /// For each kind, it holds calls that are always there.
     pub held: Vec<usize>,
     pub staircase: Arc<Staircase>,
 }

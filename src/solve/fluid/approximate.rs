@@ -1,25 +1,19 @@
 //! Approximations of the form exp(−θx), which ignore the prefactor.
 
-use super::{Event, Problem};
-use crate::solve::{Answer, Failure, Session};
+use crate::problem::{Answer, FluidNode};
+use crate::solve::sampling::{Failure, Session};
+use crate::solve::tails::needs_buffer;
 
-pub fn cost(problem: &Problem) -> Result<f64, String> {
+pub fn cost(problem: &FluidNode) -> Result<f64, String> {
     needs_buffer(problem.event)
 }
 
-pub fn needs_buffer(event: Event) -> Result<f64, String> {
-    match event.is_bufferless() {
-        true => Err("it describes a buffer's content, and there is no buffer here".into()),
-        false => Ok(0.0),
-    }
-}
-
-pub fn effective_bandwidth(problem: &Problem, _: &Session) -> Result<Answer, Failure> {
+pub fn effective_bandwidth(problem: &FluidNode, _: &Session) -> Result<Answer, Failure> {
     Ok(tail(problem.queue.decay(), problem))
 }
 
 /// The decay rate of the Brownian motion with the same mean and variance.
-pub fn heavy_traffic(problem: &Problem, _: &Session) -> Result<Answer, Failure> {
+pub fn heavy_traffic(problem: &FluidNode, _: &Session) -> Result<Answer, Failure> {
     let queue = &problem.queue;
     let decay = match queue.mix.classes.is_empty() {
         true => queue.decay(),
@@ -28,7 +22,7 @@ pub fn heavy_traffic(problem: &Problem, _: &Session) -> Result<Answer, Failure> 
     Ok(tail(decay, problem))
 }
 
-fn tail(decay: f64, problem: &Problem) -> Answer {
+fn tail(decay: f64, problem: &FluidNode) -> Answer {
     Answer::approximation(if decay.is_finite() {
         (-decay * problem.event.level()).exp()
     } else {

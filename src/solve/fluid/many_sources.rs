@@ -1,63 +1,49 @@
 //! Approximations that grow exact, in their exponent, as the sources grow many.
 
-use super::{Chain, Event, Inflow, Mix, Problem, Queue, exact};
+use super::approximate;
 use crate::numeric::{Vector, dot};
-use crate::solve::{Answer, Failure, Session};
-use std::f64::consts::TAU;
+use crate::problem::{Answer, FluidNode, Inflow};
+use crate::solve::sampling::{Failure, Session};
+use crate::solve::tails::Tail;
+use crate::traffic::Chain;
 
-/// A node as these approximations see it.
-pub struct Tail<'a> {
-    pub inflow: &'a Inflow,
-    pub capacity: f64,
-    pub event: Event,
+pub fn cost(problem: &FluidNode) -> Result<f64, String> {
+    Ok(problem.queue.mix.seconds())
 }
 
-pub fn cost(problem: &Problem) -> Result<f64, String> {
-    Ok(seconds(&problem.queue.mix))
-}
-
-/// For the forms that describe a buffer's content.
-pub fn buffer_cost(problem: &Problem) -> Result<f64, String> {
-    super::approximate::cost(problem).and(cost(problem))
-}
-
-/// Two states have a closed form, and more take matrix exponentials.
-pub fn seconds(mix: &Mix) -> f64 {
-    let of = |states: usize| if states == 2 { 2e-5 } else { 1e-3 + 1e-5 * (states as f64).powi(3) };
-    let streams = mix.streams.iter().map(|own| own.0.seconds()).sum::<f64>();
-    streams
-        + 1e-4 * (mix.slotted.len() + mix.measured.len()) as f64
-        + mix.classes.iter().map(|class| of(class.chain.states())).sum::<f64>()
+/// Gives the cost of the forms that describe a buffer's content.
+pub fn buffer_cost(problem: &FluidNode) -> Result<f64, String> {
+    approximate::cost(problem).and(cost(problem))
 }
 
 /// Gives what is evident where there is no tail to approximate.
-fn approximate(problem: &Problem, formula: fn(&Tail) -> f64) -> Result<Answer, Failure> {
-    let Problem { queue, event } = problem;
-    let inflow = Inflow::of(queue.mix.clone());
-    let value = exact::evident(problem).unwrap_or_else(|| {
+fn approximate(problem: &FluidNode, formula: impl Fn(&Tail) -> f64) -> Result<Answer, Failure> {
+    let FluidNode { queue, event } = problem;
+    let inflow = Inflow::of(&queue.mix);
+    let value = problem.evident().unwrap_or_else(|| {
         Tail { inflow: &inflow, capacity: queue.capacity, event: *event }.by(formula)
     });
     Ok(Answer::approximation(value))
 }
 
-pub fn large_deviations(problem: &Problem, _: &Session) -> Result<Answer, Failure> {
+pub fn large_deviations(problem: &FluidNode, _: &Session) -> Result<Answer, Failure> {
     approximate(problem, |tail| tail.large_deviations())
 }
 
-pub fn many_sources(problem: &Problem, _: &Session) -> Result<Answer, Failure> {
+pub fn many_sources(problem: &FluidNode, _: &Session) -> Result<Answer, Failure> {
     approximate(problem, |tail| tail.bahadur_rao())
 }
 
-pub fn refined(problem: &Problem, _: &Session) -> Result<Answer, Failure> {
+pub fn refined(problem: &FluidNode, _: &Session) -> Result<Answer, Failure> {
     approximate(problem, |tail| tail.refined())
 }
 
-pub fn zero_buffer(problem: &Problem, _: &Session) -> Result<Answer, Failure> {
+pub fn zero_buffer(problem: &FluidNode, _: &Session) -> Result<Answer, Failure> {
     approximate(problem, |tail| (-tail.inflow.instant(tail.capacity).exponent).exp())
 }
 
 /// exp(−θx) over a factor for each source (Mandjes 1996, 4.5).
-pub fn large_buffer(problem: &Problem, _: &Session) -> Result<Answer, Failure> {
+pub fn large_buffer(problem: &FluidNode, _: &Session) -> Result<Answer, Failure> {
     approximate(problem, |tail| {
         let decay = tail.inflow.decay(tail.capacity);
         let log_factor = |chain: &Chain| {
@@ -65,15 +51,15 @@ pub fn large_buffer(problem: &Problem, _: &Session) -> Result<Answer, Failure> {
             let inverse: Vec<f64> = log_h.iter().map(|log| -log).collect();
             chain.log_average(&log_h) + chain.conjugate(decay).log_average(&inverse)
         };
-        (tail.inflow.mix.total(log_factor) - decay * tail.event.level()).exp()
+        (problem.queue.mix.total(log_factor) - decay * tail.event.level()).exp()
     })
 }
 
 /// The exponent of no buffer, plus the cost of a cubic path above the capacity, which grows as the
 /// root of the level (Mandjes 1996, 4.4.2).
-pub fn small_buffer(problem: &Problem, _: &Session) -> Result<Answer, Failure> {
+pub fn small_buffer(problem: &FluidNode, _: &Session) -> Result<Answer, Failure> {
     approximate(problem, |tail| {
-        let queue = Queue { mix: tail.inflow.mix.clone(), capacity: tail.capacity };
+        let queue = &problem.queue;
         let (tilt, log_chance) = queue.instant_tilt();
         let bend = queue.mix.total(|chain| {
             let (_, arriving, leaving) = crossing(chain, tilt);
@@ -119,74 +105,4 @@ fn action(chain: &Chain, tilt: f64) -> f64 {
     let weight = |i: usize| if i == 0 || i == PANELS { 1.0 } else { 2.0 + 2.0 * (i % 2) as f64 };
     (0..=PANELS).map(|i| weight(i) * cost_at(i as f64 / PANELS as f64)).sum::<f64>()
         / (3 * PANELS) as f64
-}
-
-impl Tail<'_> {
-    /// The formula where there is a tail, and else what the mean and the peak imply.
-    pub fn by(&self, formula: fn(&Tail) -> f64) -> f64 {
-        let (mean, level) = (self.inflow.mean(), self.event.level());
-        match self.event {
-            _ if self.inflow.has_tail(self.capacity) && level.is_finite() => formula(self).min(1.0),
-            _ if mean < self.capacity => 0.0,
-            Event::Loss(_) => self.overloaded_loss(),
-            _ => 1.0,
-        }
-    }
-
-    /// By a Brownian motion between two barriers, which loses at least the mean excess.
-    fn overloaded_loss(&self) -> f64 {
-        let (mean, excess) = (self.inflow.mean(), self.inflow.mean() - self.capacity);
-        let (variance, level) = (self.inflow.at_sources(Mix::variance), self.event.level());
-        let spread = self.inflow.at_sources(|mix| mix.total(Chain::rate_variance)).sqrt();
-        let diffusive = match 2.0 * excess * level / variance {
-            pull if pull > 1e-9 => excess / -(-pull).exp_m1(),
-            _ => variance / (2.0 * level),
-        };
-        // Even with no buffer, the worst is that all arrives at the peak rate.
-        let most = mean * (1.0 - self.capacity / self.inflow.peak());
-        diffusive.min(excess + spread / TAU.sqrt()).min(most).max(excess) / mean
-    }
-
-    pub fn large_deviations(&self) -> f64 {
-        (-self.inflow.likeliest(self.capacity, self.event.level()).exponent).exp()
-    }
-
-    /// At the likeliest horizon (Likhanov and Mazumdar 1999).
-    pub fn bahadur_rao(&self) -> f64 {
-        let aim = self.inflow.likeliest(self.capacity, self.event.level());
-        let rate = |factor: f64| self.inflow.cumulant(aim.tilt * factor, aim.horizon).1;
-        // θ²σ², from the slope of the tilted rate.
-        let squared = aim.tilt * aim.horizon * (rate(1.01) - rate(0.99)) / 0.02;
-        let overflow = (-aim.exponent).exp() / (TAU * squared).sqrt().max(1.0);
-        match self.event {
-            Event::Loss(_) => overflow / (aim.tilt * aim.horizon * self.inflow.mean()),
-            _ => overflow,
-        }
-    }
-
-    /// An overflow ends with the rate at the capacity, whatever the buffer. So it has about the
-    /// prefactor of no buffer, and the mean excess rate of no buffer too. A busy period has already
-    /// paid the exponent of no buffer.
-    pub fn refined(&self) -> f64 {
-        let instant = self.inflow.instant(self.capacity);
-        let aim = if self.event.is_bufferless() {
-            instant
-        } else {
-            self.inflow.likeliest(self.capacity, self.event.level())
-        };
-        let (mean, deviations) = (self.inflow.mean(), (2.0 * instant.exponent).sqrt());
-        let overflow = (-aim.exponent).exp() / (1.0 + 2.0 * deviations);
-        match self.event {
-            Event::Loss(_) => {
-                let excess = 1.0 / (instant.tilt * instant.horizon + 1.0 / (self.capacity - mean));
-                // Near a load of 1, a full buffer would have stayed full many times over.
-                excess / mean * overflow
-                    / -(-aim.exponent - 0.1 * deviations - 1e-9).exp_m1().min(-deviations.min(1.0))
-            }
-            Event::BusyOverflow(_) => {
-                (instant.exponent - aim.exponent).exp() * deviations.min(1.0) / 2.0
-            }
-            _ => overflow,
-        }
-    }
 }

@@ -1,105 +1,120 @@
 //! Approximations for packets. They take each node's traffic as it left its sources.
 
-use super::{NO_DECAY, Stream, data_for};
 use crate::model::Policy;
 use crate::numeric::largest;
-use crate::solve::fluid::many_sources::Tail;
-use crate::solve::fluid::{Event, Inflow, Queue};
-use crate::solve::network::{self, Problem, Question};
-use crate::solve::{Answer, Failure, Session};
+use crate::problem::{
+    Answer, Event, HEAVY_SIZES, Inflow, PacketNetwork, Question, Queue, data_for,
+};
+use crate::solve::sampling::{Failure, Session};
+use crate::solve::tails::{Tail, paths, statistics};
+use crate::traffic::Stream;
 
-pub fn light_cost(problem: &Problem) -> Result<f64, String> {
-    match problem.network().offered(problem.network().end()).is_heavy() {
-        true => Err(NO_DECAY.into()),
-        false => network::approximate::cost(problem),
+pub fn light_cost(problem: &PacketNetwork) -> Result<f64, String> {
+    match problem.network.offered(problem.network.end()).is_heavy() {
+        true => Err(HEAVY_SIZES.into()),
+        false => paths::cost(problem),
     }
 }
 
-pub fn heavy_traffic_cost(problem: &Problem) -> Result<f64, String> {
-    match problem.network().offered(problem.network().end()).variance().is_finite() {
+pub fn heavy_traffic_cost(problem: &PacketNetwork) -> Result<f64, String> {
+    match problem.network.offered(problem.network.end()).variance().is_finite() {
         true => Ok(0.0),
         false => Err("the traffic's variance is infinite".into()),
     }
 }
 
-pub fn effective_bandwidth(problem: &Problem, _: &Session) -> Result<Answer, Failure> {
+pub fn effective_bandwidth(problem: &PacketNetwork, _: &Session) -> Result<Answer, Failure> {
     by(problem, |queue, event, _| (-queue.decay() * event.level()).exp())
 }
 
-pub fn heavy_traffic(problem: &Problem, _: &Session) -> Result<Answer, Failure> {
+pub fn heavy_traffic(problem: &PacketNetwork, _: &Session) -> Result<Answer, Failure> {
     by(problem, |queue, event, _| {
         (2.0 * queue.mean_drift() * event.level() / queue.mix.variance()).exp()
     })
 }
 
-pub fn large_deviations(problem: &Problem, _: &Session) -> Result<Answer, Failure> {
+pub fn large_deviations(problem: &PacketNetwork, _: &Session) -> Result<Answer, Failure> {
     by(problem, |queue, event, _| tail(queue, event, |tail| tail.large_deviations()))
 }
 
-pub fn many_sources(problem: &Problem, _: &Session) -> Result<Answer, Failure> {
+pub fn many_sources(problem: &PacketNetwork, _: &Session) -> Result<Answer, Failure> {
     by(problem, |queue, event, _| tail(queue, event, |tail| tail.bahadur_rao()))
 }
 
+pub fn refined(problem: &PacketNetwork, _: &Session) -> Result<Answer, Failure> {
+    by(problem, many_or_one)
+}
+
+pub fn statistic(problem: &PacketNetwork, _: &Session) -> Result<Answer, Failure> {
+    let network = &problem.network;
+    let above = |node: usize, level: f64| {
+        many_or_one(&network.queue_at(node), Event::Overflow(level), false).min(1.0)
+    };
+    let late = |delay: f64| {
+        largest(problem.waits().map(|node| above(node, network.nodes[node].capacity * delay)))
+    };
+    statistics::by(problem, &above, &late)
+}
+
 /// Many packets may add up to the level, or one may be that large by itself.
-pub fn refined(problem: &Problem, _: &Session) -> Result<Answer, Failure> {
-    by(problem, |queue, event, is_dropped| {
-        let (level, mix) = (event.level(), &queue.mix);
-        let excess = mix.over_streams(|own| own.packet_rate() * own.batch.size.excess(level));
-        let large =
-            mix.over_streams(|own| own.packet_rate() * own.batch.size.tail(level * (1.0 + 1e-9)));
-        let alone = match event {
-            Event::Loss(_) => (excess + if is_dropped { level * large } else { 0.0 }) / mix.mean(),
-            Event::BusyOverflow(_) => large / mix.packet_rate(),
-            _ => excess / queue.mean_drift().abs(),
-        };
-        let capped = Queue { mix: mix.capped(level / 4.0), capacity: queue.capacity };
-        summed(&capped, event, is_dropped).max(alone)
-    })
+fn many_or_one(queue: &Queue, event: Event, is_dropped: bool) -> f64 {
+    let (level, mix) = (event.level(), &queue.mix);
+    let excess = mix.over_streams(|stream| stream.packet_rate() * stream.batch.size.excess(level));
+    let large = mix
+        .over_streams(|stream| stream.packet_rate() * stream.batch.size.tail(level * (1.0 + 1e-9)));
+    let alone = match event {
+        Event::Loss(_) => (excess + if is_dropped { level * large } else { 0.0 }) / mix.mean(),
+        Event::BusyOverflow(_) => large / mix.packet_rate(),
+        _ => excess / queue.mean_drift().abs(),
+    };
+    let capped = Queue { mix: mix.capped(level / 4.0), capacity: queue.capacity };
+    summed(&capped, event, is_dropped).max(alone)
 }
 
 /// Overflow has the prefactor of Cramér and Lundberg, and the other metrics follow from it as they
 /// do for Poisson batches.
 fn summed(queue: &Queue, event: Event, is_dropped: bool) -> f64 {
-    let (inflow, level) = (Inflow::of(queue.mix.clone()), event.level());
+    let (inflow, level) = (Inflow::of(&queue.mix), event.level());
     if !inflow.has_tail(queue.capacity) || !level.is_normal() {
         return tail(queue, event, |tail| tail.refined());
     }
-    let (aim, headroom) = (inflow.likeliest(queue.capacity, level), -queue.mean_drift());
-    let above = (-aim.exponent).exp() * (headroom * aim.horizon / level).min(1.0);
+    let (point, headroom) = (inflow.likeliest(queue.capacity, level), -queue.mean_drift());
+    let above = (-point.exponent).exp() * (headroom * point.horizon / level).min(1.0);
     let share = above / (1.0 - above).max(1e-9);
     let batches = queue.mix.over_streams(Stream::rate);
     match event {
         Event::Loss(_) => {
-            let size = if is_dropped { queue.mix.sizes().log_moment(aim.tilt).1 } else { 0.0 };
+            let size = if is_dropped { queue.mix.sizes().log_moment(point.tilt).1 } else { 0.0 };
             let bufferless = inflow.instant(queue.capacity);
             let excess = 1.0 / (bufferless.tilt * bufferless.horizon + 1.0 / headroom);
             // Near a load of 1 the share has no limit, and the loss is that of a random walk.
             let walk = queue.mix.variance() / (2.0 * level);
-            (share * excess).min(walk) / queue.mix.mean() * (1.0 + (aim.tilt * size).min(1e3) / 2.0)
+            (share * excess).min(walk) / queue.mix.mean()
+                * (1.0 + (point.tilt * size).min(1e3) / 2.0)
         }
-        Event::BusyOverflow(_) => share * aim.tilt * queue.capacity / batches,
+        Event::BusyOverflow(_) => share * point.tilt * queue.capacity / batches,
         _ => above,
     }
 }
 
 fn tail(queue: &Queue, event: Event, formula: fn(&Tail) -> f64) -> f64 {
-    Tail { inflow: &Inflow::of(queue.mix.clone()), capacity: queue.capacity, event }.by(formula)
+    Tail { inflow: &Inflow::of(&queue.mix), capacity: queue.capacity, event }.by(formula)
 }
 
 /// The formula gets an event whose level is in data, and whether a packet is lost whole.
-fn by(problem: &Problem, formula: fn(&Queue, Event, bool) -> f64) -> Result<Answer, Failure> {
-    let network = problem.network();
+fn by(problem: &PacketNetwork, formula: fn(&Queue, Event, bool) -> f64) -> Result<Answer, Failure> {
+    let network = &problem.network;
     let at = |node: usize, event: Event| {
-        let own = network.nodes[node];
-        formula(&network.queue_at(node), event, own.policy != Policy::Clip && !own.in_packets)
+        let hop = network.nodes[node];
+        formula(&network.queue_at(node), event, hop.policy != Policy::Clip && !hop.in_packets)
     };
     let waiting = |node: usize, delay: f64| {
-        let (own, queue) = (network.nodes[node], network.queue_at(node));
-        let size = if own.in_packets { data_for(&queue, own.size) } else { own.size };
+        let (hop, queue) = (network.nodes[node], network.queue_at(node));
+        let size = if hop.in_packets { data_for(&queue, hop.size) } else { hop.size };
         let total: f64 =
             problem.waits().map(|id| network.most_data(id) / network.nodes[id].capacity).sum();
         let above = |level: f64| at(node, Event::Overflow(level));
-        match own.capacity * delay {
+        match hop.capacity * delay {
             // An overloaded buffer is as often at one height as another, or else fuller.
             level if size.is_finite() && queue.is_overloaded() => (1.0 - level / size).max(0.0),
             // Waits grow rarer and rarer towards the longest.
@@ -111,7 +126,7 @@ fn by(problem: &Problem, formula: fn(&Queue, Event, bool) -> f64) -> Result<Answ
             level => above(level),
         }
     };
-    let value = problem.evident().unwrap_or_else(|| match (problem.question(), problem.event()) {
+    let value = problem.evident().unwrap_or_else(|| match (problem.question, problem.event()) {
         (Question::Late(delay), _) => largest(problem.waits().map(|node| waiting(node, delay))),
         (_, Event::Loss(_)) => at(network.end(), Event::Loss(problem.level_in_data())),
         (_, Event::BusyOverflow(_)) => {

@@ -4,22 +4,24 @@
 //! any order, but they are added up, and the stopping rule is applied, strictly by number. So the
 //! result depends on the seed and never on the threads.
 
-mod alias;
+mod ledger;
+mod pool;
 mod run;
+mod session;
 mod tally;
 
-pub use alias::Alias;
+pub use ledger::{BlindSpot, Ledger, Samples};
+pub use pool::{Pool, count};
 pub use run::Run;
-pub use tally::{Moments, Tally};
+pub use session::{Failure, Session};
+pub use tally::{MIN_SAMPLES, Moments, Tally};
 
-use super::{Answer, Failure, Session};
-use rand::{Rng, RngExt, SeedableRng};
-use rand_distr::{Binomial, Distribution};
-use std::collections::BTreeMap;
+use crate::numeric::Random;
+use crate::problem::{Answer, Kind, Stop};
+use ledger::Goal;
+use rand::{Rng, SeedableRng};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-
-pub type Random = rand_xoshiro::Xoshiro256PlusPlus;
 
 /// Independent samples whose mean, or the ratio of two means, is a probability.
 pub trait Experiment: Sync {
@@ -27,11 +29,15 @@ pub trait Experiment: Sync {
     fn run(&self, batch: &mut Batch) -> Option<Tally>;
 
     /// Samples are in units of e to this power, so that their squares do not underflow.
-    fn log_scale(&self) -> f64;
+    fn log_scale(&self) -> f64 {
+        0.0
+    }
 
     /// The largest value that a sample can take, if that is known. Only then do few hits, or none,
     /// say anything.
-    fn largest_sample(&self) -> Option<f64>;
+    fn largest_sample(&self) -> Option<f64> {
+        None
+    }
 }
 
 pub struct Batch<'a> {
@@ -40,9 +46,17 @@ pub struct Batch<'a> {
     pub halted: &'a dyn Fn() -> bool,
     /// Counts the events simulated.
     pub events: u64,
+    /// A batch that needs more events than this may give up.
+    pub allowance: u64,
 }
 
 impl Batch<'_> {
+    pub fn as_run(&mut self) -> Run<'_> {
+        let mut run = Run::new(&mut self.random, self.halted);
+        run.allowance = self.allowance;
+        run
+    }
+
     /// The batch's samples, drawn one by one. `None` if it is halted.
     pub fn collect(&mut self, mut sample: impl FnMut(&mut Random) -> f64) -> Option<Vec<f64>> {
         let mut samples = Vec::with_capacity(self.samples);
@@ -57,34 +71,25 @@ impl Batch<'_> {
     }
 }
 
-/// A position, in proportion to `weights`, whose sum is `total`.
-pub fn pick(weights: impl Iterator<Item = f64>, total: f64, random: &mut Random) -> Option<usize> {
-    let (mut left, mut picked) = (random.random::<f64>() * total, None);
-    for (position, weight) in weights.enumerate().filter(|weight| weight.1 > 0.0) {
-        picked = Some(position);
-        left -= weight;
-        if left < 0.0 {
-            break;
-        }
-    }
-    picked
-}
-
-/// Adds to `counts` how many of `count` independent choices fall on each place.
-pub fn multinomial(mut count: f64, chances: &[f64], counts: &mut Vec<f64>, random: &mut Random) {
-    for (place, chance) in chances.iter().enumerate() {
-        let share = chance / chances[place..].iter().sum::<f64>();
-        let drawn = match Binomial::new(count as u64, share) {
-            Ok(binomial) if share < 1.0 => binomial.sample(random) as f64,
-            _ => count,
-        };
-        counts.push(drawn);
-        count -= drawn;
-    }
-}
-
 /// Samples until the interval is as narrow as asked, or the session stops.
 pub fn estimate(experiment: &dyn Experiment, session: &Session) -> Result<Answer, Failure> {
+    estimate_despite(experiment, &[], session)
+}
+
+/// The same, with the interval widened by what the blind spots may still hide.
+pub fn estimate_despite(
+    experiment: &dyn Experiment,
+    blind_spots: &[BlindSpot],
+    session: &Session,
+) -> Result<Answer, Failure> {
+    let goal = Goal {
+        precision: session.precision,
+        ample: session.ample,
+        log_scale: experiment.log_scale(),
+        largest_sample: experiment.largest_sample(),
+        patience: session.patience(),
+        blind_spots,
+    };
     let session = &Session { deadline: session.turn_ends.or(session.deadline), ..*session };
     let fresh = Mutex::default();
     let ledger = session.ledger.unwrap_or(&fresh);
@@ -94,23 +99,31 @@ pub fn estimate(experiment: &dyn Experiment, session: &Session) -> Result<Answer
     ledger.lock().map_err(|_| Failure::Inaccurate)?.open(experiment.log_scale());
     let (entered, total) = read()?;
     let next_batch = AtomicU64::new(entered);
-    let done = AtomicBool::new(total.completion(session.precision) >= 1.0);
+    let done = AtomicBool::new(goal.is_over(&total));
+    // No batch counts after the first that gives up.
+    let given_up = AtomicU64::new(u64::MAX);
     let key = Random::seed_from_u64(session.seed).next_u64();
-    let halted = || done.load(Ordering::Relaxed) || session.stop().is_some();
-    let work = || {
-        while !halted() {
-            let batch = next_batch.fetch_add(1, Ordering::Relaxed);
-            let (samples, random) = (batch_size(batch), Random::seed_from_u64(key ^ batch));
-            let Some(tally) =
-                experiment.run(&mut Batch { samples, random, halted: &halted, events: 0 })
-            else {
-                break;
-            };
-            let Ok(mut ledger) = ledger.lock() else { break };
-            let share = ledger.enter(batch, tally, session.precision);
-            done.store(share >= 1.0, Ordering::Relaxed);
-            (session.progress)(share);
+    let work = || loop {
+        let batch = next_batch.fetch_add(1, Ordering::Relaxed);
+        let halted = &|| {
+            done.load(Ordering::Relaxed)
+                || batch > given_up.load(Ordering::Relaxed)
+                || session.stop().is_some()
+        };
+        if halted() {
+            break;
         }
+        let (samples, random) = (batch_size(batch), Random::seed_from_u64(key ^ batch));
+        let allowance = session.allowance().0.saturating_mul((samples / batch_size(0)) as u64);
+        let Some(tally) =
+            experiment.run(&mut Batch { samples, random, halted, events: 0, allowance })
+        else {
+            given_up.fetch_min(batch, Ordering::Relaxed);
+            break;
+        };
+        let Ok(mut ledger) = ledger.lock() else { break };
+        (session.progress)(ledger.enter(batch, tally, &goal));
+        done.store(goal.is_over(&ledger.total), Ordering::Relaxed);
     };
     std::thread::scope(|scope| {
         for _ in 1..session.threads {
@@ -120,67 +133,35 @@ pub fn estimate(experiment: &dyn Experiment, session: &Session) -> Result<Answer
         work();
     });
     let (_, total) = read()?;
-    let stopped = session.stop().filter(|_| !done.into_inner());
+    let stopped = match (goal.outpaced(&total), session.stop()) {
+        _ if goal.completion(&total) >= 1.0 => None,
+        (Some(events), _) => Some(Stop::Outpaced(events)),
+        (None, Some(stop)) => Some(stop),
+        (None, None) if session.rival_events.is_finite() => Some(session.allowance().1),
+        (None, None) => return Err(Failure::Inaccurate),
+    };
     let answer = total.answer(experiment.log_scale(), experiment.largest_sample());
     let failure = stopped.map_or(Failure::Inaccurate, Failure::Stopped);
-    answer.map(|answer| Answer { stopped, ..answer }).ok_or(failure)
+    let mut answer = Answer { stopped, ..answer.ok_or(failure)? };
+    let missed = goal.missed(&total);
+    if missed > session.precision * answer.value {
+        answer =
+            answer.noting("the samples may have missed a rare burst; the upper end allows for it");
+    }
+    answer.interval.1 = (answer.interval.1 + missed).min(1.0);
+    answer.value = if answer.kind == Kind::Bound { answer.interval.1 } else { answer.value };
+    Ok(answer)
 }
 
-/// Small at first, so that slow paths soon give some result; then large, to keep SIMD lanes full.
+/// Batches start small, so that slow paths soon give some result, and grow to keep SIMD lanes full.
 fn batch_size(batch: u64) -> usize {
     256 << (batch / 2).min(4)
-}
-
-/// The batches finished so far. A later call can carry on from it, to the same result as one
-/// uninterrupted call.
-#[derive(Default)]
-pub struct Ledger {
-    total: Tally,
-    entered: u64,
-    early: BTreeMap<u64, Tally>,
-    log_scale: f64,
-    /// Drawn elsewhere, and yet to be entered.
-    pub given: Vec<Samples>,
-}
-
-/// Sums, in units of e to the power `log_scale`.
-#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
-pub struct Samples {
-    log_scale: f64,
-    pub tally: Tally,
-}
-
-impl Ledger {
-    /// Samples in other units come from another design of the experiment, and are left out.
-    fn open(&mut self, log_scale: f64) {
-        self.log_scale = log_scale;
-        let alike = self.given.drain(..).filter(|given| (given.log_scale - log_scale).abs() < 1e-6);
-        alike.for_each(|given| self.total.add(&given.tally));
-    }
-
-    pub fn samples(&self) -> Option<Samples> {
-        self.total.is_possible().then_some(Samples { log_scale: self.log_scale, tally: self.total })
-    }
-
-    /// Gives the share of the work that is done; at 1, the total is final.
-    fn enter(&mut self, batch: u64, tally: Tally, precision: f64) -> f64 {
-        if batch >= self.entered {
-            self.early.insert(batch, tally);
-        }
-        while self.total.completion(precision) < 1.0
-            && let Some(next) = self.early.remove(&self.entered)
-        {
-            self.total.add(&next);
-            self.entered += 1;
-        }
-        self.total.completion(precision)
-    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::solve::{Kind, Stop};
+    use rand::RngExt;
 
     /// A coin that interrupts the run when asked for its sixth batch, if `impatient`.
     struct Coin {

@@ -1,15 +1,17 @@
 //! What a simulation carries along from event to event.
 
-use super::Random;
+use crate::numeric::Random;
 
-/// Of events, or of packets in batches, between two looks at the clock.
+/// So many events, or packets in batches, pass between two looks at the clock.
 const BETWEEN_CHECKS: u64 = 1 << 12;
 
 /// The random numbers of a run, its count of events, and whether it must stop.
 pub struct Run<'a> {
     pub random: &'a mut Random,
     pub events: u64,
+    /// The step in hand ends after the first of these, and the whole run after the second.
     pub most_events: u64,
+    pub allowance: u64,
     pub halted: &'a dyn Fn() -> bool,
     /// Room for the batch of packets in hand.
     pub sizes: Vec<f64>,
@@ -18,7 +20,15 @@ pub struct Run<'a> {
 
 impl<'a> Run<'a> {
     pub fn new(random: &'a mut Random, halted: &'a dyn Fn() -> bool) -> Run<'a> {
-        Run { random, events: 0, most_events: u64::MAX, halted, sizes: Vec::new(), unchecked: 0 }
+        Run {
+            random,
+            events: 0,
+            most_events: u64::MAX,
+            allowance: u64::MAX,
+            halted,
+            sizes: Vec::new(),
+            unchecked: 0,
+        }
     }
 
     /// Counts one event. `None` if the run is halted, or has had its share of events.
@@ -42,6 +52,10 @@ impl<'a> Run<'a> {
             return Some(());
         }
         self.unchecked = 0;
-        (self.events <= self.most_events && !(self.halted)()).then_some(())
+        (self.events <= self.most_events && !self.is_over()).then_some(())
+    }
+
+    pub fn is_over(&self) -> bool {
+        self.events > self.allowance || (self.halted)()
     }
 }

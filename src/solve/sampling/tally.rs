@@ -1,8 +1,6 @@
 //! Sums of samples, and the interval that they support.
 
-use crate::solve::answer::SMALLEST;
-use crate::solve::{Answer, Kind, Work};
-use serde::{Deserialize, Serialize};
+use crate::problem::{Answer, Kind, SMALLEST, Work};
 use statrs::distribution::{ContinuousCDF, Gamma};
 
 const Z_95: f64 = 1.959_963_984_540_054;
@@ -11,28 +9,27 @@ const Z_95: f64 = 1.959_963_984_540_054;
 const UNSEEN: f64 = 2.995_732_273_553_991;
 
 /// Before these hold, the sample variance is itself too uncertain to stop on.
-const MIN_SAMPLES: f64 = 2000.0;
+pub const MIN_SAMPLES: f64 = 2000.0;
 const MIN_EFFECTIVE_SAMPLES: f64 = 50.0;
 const MAX_SHARE_OF_SQUARES: f64 = 0.1;
 
-/// Partial results store these, so their serialised form is a released format.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Tally {
     pub numerator: Moments,
-    /// Sampled independently of the numerator.
+    /// It is sampled independently of the numerator.
     pub denominator: Option<Moments>,
     pub events: u64,
 }
 
-/// Of samples whose mean is not negative.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+/// These describe samples whose mean is not negative.
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Moments {
-    count: f64,
-    sum: f64,
-    squares: f64,
-    largest: f64,
+    pub count: f64,
+    pub sum: f64,
+    pub squares: f64,
+    pub largest: f64,
     /// The size of a sample that may well occur, even if none has.
-    unseen: f64,
+    pub unseen: f64,
 }
 
 impl Moments {
@@ -47,8 +44,7 @@ impl Moments {
         moments
     }
 
-    /// For successive states of a chain. The covariances count as variance, up to the first that
-    /// is not positive.
+    /// Takes successive states of a chain. The covariances count as variance, up to the first that is not positive.
     pub fn of_series(values: &[f64]) -> Moments {
         let mut moments = Moments::of(values.len(), values.iter().copied());
         let mean = moments.mean();
@@ -61,7 +57,23 @@ impl Moments {
     }
 
     pub fn allowing_for(self, unseen: f64) -> Moments {
-        Moments { unseen: unseen.max(0.0), ..self }
+        Moments { unseen: unseen.max(self.unseen), ..self }
+    }
+
+    /// As many samples, whose mean is the sum of this mean and `factor` times an independent one.
+    pub fn plus(self, other: Moments, factor: f64) -> Moments {
+        let scale = factor * self.count / other.count;
+        let spread = |part: &Moments| (part.squares - part.sum * part.mean()).max(0.0);
+        let unbiased = spread(&other) * other.count / (other.count - 1.0);
+        let sum = self.sum + scale * other.sum;
+        Moments {
+            count: self.count,
+            sum,
+            squares: sum * sum / self.count + spread(&self) + scale * scale * unbiased,
+            // One sample moves the sum only by as much as it differs from the others.
+            largest: self.largest.max(scale * (other.largest - other.mean())),
+            unseen: self.unseen.max(scale * other.unseen),
+        }
     }
 
     fn add(&mut self, other: &Moments) {
@@ -76,7 +88,7 @@ impl Moments {
         self.sum / self.count
     }
 
-    /// Of the normal interval, widened for large samples too rare to have shown.
+    /// The interval is the normal one, widened for large samples too rare to have shown.
     fn squared_relative_half_width(&self) -> f64 {
         let variance = (self.squares / self.sum / self.sum - 1.0 / self.count).max(0.0);
         Z_95 * Z_95 * variance + (UNSEEN * self.largest.max(self.unseen) / self.sum).powi(2)
@@ -118,6 +130,14 @@ impl Tally {
         std::iter::once(&self.numerator).chain(&self.denominator)
     }
 
+    pub fn mean(&self) -> f64 {
+        self.numerator.mean() / self.denominator.map_or(1.0, |part| part.mean())
+    }
+
+    pub fn count(&self) -> f64 {
+        self.numerator.count
+    }
+
     fn relative_half_width(&self) -> f64 {
         let squares: f64 = self.parts().map(Moments::squared_relative_half_width).sum();
         // The second term covers samples that nearly all agree, whose variance is barely known.
@@ -152,25 +172,31 @@ impl Tally {
     /// `None` if the samples support no statement at all.
     pub fn answer(&self, log_scale: f64, largest_sample: Option<f64>) -> Option<Answer> {
         let Moments { count, sum, .. } = self.numerator;
-        if count == 0.0 || self.overflowed() {
+        if count == 0.0
+            || self.overflowed()
+            || self.denominator.is_some_and(|part| part.soundness() < 1.0)
+        {
             return None;
         }
         let work = Work { samples: count as u64, events: self.events };
         let scaled = |sample: f64| (sample.ln() + log_scale).exp().min(1.0);
         if sum == 0.0 {
-            let bound = Answer::at_most(scaled(largest_sample? * UNSEEN / count));
+            let base = self.denominator.map_or(1.0, |part| part.mean());
+            let bound = Answer::at_most(scaled(largest_sample? * UNSEEN / count / base));
             let note = format!("no hit in {count} samples; the bound holds with 95% confidence");
             return Some(Answer { work, ..bound }.noting(note));
         }
-        let mean = self.numerator.mean() / self.denominator.map_or(1.0, |part| part.mean());
         // Noise may carry the mean past 1; the interval must not shrink to a point there.
-        let mean = mean.min((-log_scale).exp());
+        let mean = self.mean().min((-log_scale).exp());
         let (low, high) = if self.soundness() >= 1.0 {
             let half_width = mean * self.relative_half_width();
             ((mean - half_width).max(0.0), mean + half_width)
         } else {
             // A few uneven weights say nothing of the larger ones not yet drawn.
-            self.numerator.gamma_interval(largest_sample?)?
+            let (low, high) = self.numerator.gamma_interval(largest_sample?)?;
+            // A denominator is a common event, whose own noise is slight beside that.
+            let base = self.denominator.map_or(1.0, |part| part.mean());
+            (low / base, high / base)
         };
         if scaled(high) < SMALLEST {
             return Some(Answer { work, ..Answer::at_most(SMALLEST) });

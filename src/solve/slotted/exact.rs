@@ -5,12 +5,10 @@
 //! backwards in time.
 
 use super::layer::{Layer, Layers};
-use super::{Class, SLACK, Walk};
-use crate::numeric::markov::occupancy;
-use crate::numeric::{Matrix, Vector};
-use crate::solve::fluid::Event;
-use crate::solve::network::{Problem, Question};
-use crate::solve::{Answer, Failure, Session};
+use super::{Class, NetInput, SLACK};
+use crate::numeric::{Matrix, Vector, occupancy};
+use crate::problem::{Answer, Event, Question, SlottedNode};
+use crate::solve::sampling::{Failure, Session};
 
 const MAX_PHASES: f64 = 1000.0;
 const MAX_STATES: usize = 3000;
@@ -19,47 +17,47 @@ const MAX_STATES: usize = 3000;
 struct Lattice {
     /// The data in one level.
     unit: f64,
-    /// By phase: how many of each class are on, and the step in levels.
+    /// For each phase, it says how many of each class are on, and the step in levels.
     on: Vec<Vec<f64>>,
     steps: Vec<i64>,
-    /// By phase: its first state among those that go its way. A state is the levels still to go.
+    /// For each phase, it holds its first state among those that go its way. A state is the levels still to go.
     firsts: Vec<usize>,
     ups: usize,
     downs: usize,
 }
 
 impl Lattice {
-    fn of(walk: &Walk) -> Result<Lattice, String> {
-        if walk.classes.iter().map(|class| class.count + 1.0).product::<f64>() > MAX_PHASES {
+    fn of(input: &NetInput) -> Result<Lattice, String> {
+        if input.classes.iter().map(|class| class.count + 1.0).product::<f64>() > MAX_PHASES {
             return Err("the sources have too many joint states".into());
         }
         let amounts =
-            || walk.classes.iter().map(|class| class.source.burst()).chain([walk.service]);
+            || input.classes.iter().map(|class| class.source.burst()).chain([input.service]);
         let is_whole = |unit: &f64| {
-            amounts()
-                .all(|own| (own / unit - (own / unit).round()).abs() <= 1e-11 * (own / unit).abs())
+            amounts().all(|amount| {
+                (amount / unit - (amount / unit).round()).abs() <= 1e-11 * (amount / unit).abs()
+            })
         };
-        let first = walk.classes[0].source.burst();
+        let first = input.classes[0].source.burst();
         let unit = (1..=1000).map(|parts| first / f64::from(parts)).find(is_whole);
         let unit =
             unit.ok_or("the sources and the capacity have no common unit of data in a slot")?;
         let more = |on: Vec<Vec<f64>>, class: &Class| {
             on.iter()
-                .flat_map(|own| {
-                    (0..=class.count as u32).map(|count| [&own[..], &[f64::from(count)]].concat())
+                .flat_map(|earlier| {
+                    (0..=class.count as u32)
+                        .map(|count| [&earlier[..], &[f64::from(count)]].concat())
                 })
                 .collect()
         };
-        let on = walk.classes.iter().fold(vec![Vec::new()], more);
+        let on = input.classes.iter().fold(vec![Vec::new()], more);
         let steps: Vec<i64> =
-            on.iter().map(|on| (walk.step(on).0 / unit).round().clamp(-1e6, 1e6) as i64).collect();
+            on.iter().map(|on| (input.step(on).0 / unit).round().clamp(-1e6, 1e6) as i64).collect();
         let mut counts = [0, 0];
         let first = |&step: &i64| {
             // A walk may start at the top level of a layer, with a whole step down to go.
-            let (count, states) = (
-                &mut counts[usize::from(step < 0)],
-                step.unsigned_abs() as usize + usize::from(step < 0),
-            );
+            let count = &mut counts[usize::from(step < 0)];
+            let states = step.unsigned_abs() as usize + usize::from(step < 0);
             std::mem::replace(count, *count + states)
         };
         let firsts = steps.iter().map(first).collect();
@@ -97,7 +95,7 @@ impl Lattice {
         Layer { up_through, up_back, down_through, down_back }
     }
 
-    /// So many whole levels, and the share of one more.
+    /// Gives the number of whole levels, and the share of one more.
     fn levels(&self, data: f64) -> (u64, f64) {
         let whole = (data / self.unit * (1.0 + SLACK)).floor();
         (
@@ -107,32 +105,32 @@ impl Lattice {
     }
 }
 
-pub fn cost(problem: &Problem) -> Result<f64, String> {
+pub fn cost(problem: &SlottedNode) -> Result<f64, String> {
     if problem.evident().is_some() {
         return Ok(0.0);
     }
-    let walk = Walk::of(problem);
-    let lattice = Lattice::of(&walk)?;
+    let input = NetInput::of(problem);
+    let lattice = Lattice::of(&input)?;
     match (lattice.downs, problem.event().level() / lattice.unit) {
         (0, _) | (_, 1e15..) => Err("the buffer never drains, or is too large".into()),
         _ => Ok(1e-4 + 3e-9 * ((lattice.ups + lattice.downs) as f64).powi(3)),
     }
 }
 
-pub fn solve(problem: &Problem, session: &Session) -> Result<Answer, Failure> {
+pub fn solve(problem: &SlottedNode, session: &Session) -> Result<Answer, Failure> {
     if let Some(value) = problem.evident() {
         return Ok(Answer::exact(value));
     }
-    let walk = Walk::of(problem);
-    let lattice = Lattice::of(&walk).map_err(|_| Failure::Unsuited)?;
-    let mut chain = Chain::of(&walk, &lattice, session);
-    let (means, level) = (walk.means(), problem.event().level());
-    let marked_part = |on: &[f64]| walk.step(on).2 / walk.step(on).1;
-    let value = match (problem.question(), problem.event()) {
+    let input = NetInput::of(problem);
+    let lattice = Lattice::of(&input).map_err(|_| Failure::Unsuited)?;
+    let mut chain = Chain::of(&input, &lattice, session);
+    let (means, level) = (input.means(), problem.event().level());
+    let marked_part = |on: &[f64]| input.step(on).2 / input.step(on).1;
+    let value = match (problem.question, problem.event()) {
         (Question::Late(_), _) => {
             let lost =
-                if walk.size.is_finite() { chain.lost(walk.size, marked_part)? } else { 0.0 };
-            let above = chain.above(level, walk.size, |on| walk.step(on).2)?;
+                if input.size.is_finite() { chain.lost(input.size, marked_part)? } else { 0.0 };
+            let above = chain.above(level, input.size, |on| input.step(on).2)?;
             Some((above - lost) / (means.1 - lost))
                 .filter(|_| lost <= 0.999_999 * above)
                 .ok_or(Failure::Inaccurate)?
@@ -149,19 +147,20 @@ struct Chain<'a> {
     lattice: &'a Lattice,
     session: &'a Session<'a>,
     stationary: Vector,
-    /// From each phase to the next one that moves.
+    /// It leads from each phase to the next one that moves.
     next: Matrix,
     layers: Layers,
 }
 
 impl<'a> Chain<'a> {
-    fn of(walk: &Walk, lattice: &'a Lattice, session: &'a Session) -> Chain<'a> {
+    fn of(input: &NetInput, lattice: &'a Lattice, session: &'a Session) -> Chain<'a> {
         let (mut jumps, mut stationary) = (Matrix::identity(1, 1), Vector::repeat(1, 1.0));
-        for Class { source, count, .. } in &walk.classes {
+        for Class { source, count, .. } in &input.classes {
             let count = *count as usize;
             let row = |on: usize| {
                 sum_of_coins(
-                    (0..count).map(|own| if own < on { 1.0 - source.ends } else { source.starts }),
+                    (0..count)
+                        .map(|place| if place < on { 1.0 - source.ends } else { source.starts }),
                 )
             };
             jumps = jumps.kronecker(&Matrix::from_rows(
@@ -177,8 +176,8 @@ impl<'a> Chain<'a> {
         Chain { lattice, session, stationary, layers: Layers::new(lattice.one_level(&next)), next }
     }
 
-    /// By phase: a value for the walk that starts with it at the level between two layers, from
-    /// the values for entering the upper one and for being at the top of the lower one.
+    /// For each phase, it gives a value for the walk that starts with it at the level between two layers, from the
+    /// values for entering the upper one and for being at the top of the lower one.
     fn by_phase(&self, up: &Vector, down: &Vector) -> Vector {
         let Lattice { steps, .. } = self.lattice;
         let moving = Vector::from_fn(steps.len(), |phase, _| match steps[phase] {
@@ -222,11 +221,11 @@ impl<'a> Chain<'a> {
 
     /// The data lost in a slot, times `weight`. Between whole sizes it is linear.
     fn lost(&mut self, size: f64, weight: impl Fn(&[f64]) -> f64) -> Result<f64, Failure> {
-        let (Lattice { on, firsts, steps, unit, .. }, (whole, part)) =
-            (self.lattice, self.lattice.levels(size));
+        let Lattice { on, firsts, steps, unit, .. } = self.lattice;
+        let (whole, part) = self.lattice.levels(size);
         let mut lost = 0.0;
         for (levels, share) in
-            [(whole, 1.0 - part), (whole + 1, part)].into_iter().filter(|own| own.1 > 0.0)
+            [(whole, 1.0 - part), (whole + 1, part)].into_iter().filter(|size| size.1 > 0.0)
         {
             let through = self.layers.of(levels, self.session)?.up_through.column_sum();
             let of = |phase: usize| {

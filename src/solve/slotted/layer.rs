@@ -1,8 +1,7 @@
 //! A stack of whole levels, described by where and in which state a walk leaves it.
 
-use crate::numeric::Matrix;
-use crate::numeric::markov::occupancy;
-use crate::solve::{Failure, Session};
+use crate::numeric::{Matrix, normalise, occupancy};
+use crate::solve::sampling::{Failure, Session};
 
 /// For a walk that enters at the bottom going up, or at the top going down: the chances that it
 /// passes through or comes back, by the states in which it enters and leaves.
@@ -46,7 +45,7 @@ impl Layers {
         }))
     }
 
-    /// So thick that its bottom no longer matters.
+    /// Gives a layer so thick that its bottom no longer matters.
     pub fn bottomless(&mut self, session: &Session) -> Result<Layer, Failure> {
         for times in 0..60 {
             if self.doubled(times, session)?.up_through.max() < 1e-13 {
@@ -58,8 +57,8 @@ impl Layers {
 }
 
 impl Layer {
-    /// For a walk that goes up between this layer and one on top: its chances of leaving by the top
-    /// and by the bottom, by states. `rewards` are those of `above.up_through`.
+    /// For a walk that goes up between this layer and one on top, it gives its chances of leaving by the top and by the
+    /// bottom, by states. `rewards` are those of `above.up_through`.
     pub fn between(&self, above: &Layer, rewards: &Matrix) -> (Matrix, Matrix) {
         // Going down has the fewer states, so the visits are counted that way.
         let exits =
@@ -79,8 +78,7 @@ impl Layer {
             down_back: &above.down_back + turned * to_top,
         };
         let Layer { up_through, up_back, down_through, down_back } = &mut both;
-        crate::numeric::markov::normalise([(up_through, up_back), (down_through, down_back)])
-            .ok_or(Failure::Inaccurate)?;
+        normalise([(up_through, up_back), (down_through, down_back)]).ok_or(Failure::Inaccurate)?;
         Ok(both)
     }
 }

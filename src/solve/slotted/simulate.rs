@@ -1,12 +1,13 @@
 //! Independent paths of the net input. Backwards from now, its rise gives the content now.
 
-use super::source::MAX_LOG_GAIN;
 use super::twists::{Mixture, Path, advance};
-use super::{SLACK, Walk};
-use crate::solve::fluid::{Event, Inflow};
-use crate::solve::network::{Problem, Question};
-use crate::solve::sampling::{Batch, Experiment, Moments, Run, Tally, estimate};
-use crate::solve::{Answer, Failure, Session};
+use super::{NetInput, SLACK};
+use crate::numeric::{dot, smallest};
+use crate::problem::{Answer, Event, Question, SlottedNode};
+use crate::solve::sampling::{
+    Batch, Experiment, Failure, Moments, Run, Session, Tally, estimate, estimate_despite,
+};
+use crate::traffic::MAX_LOG_GAIN;
 use rand::RngExt;
 
 /// An untwisted path is given up once its chance of rising to the level is e to minus this, and
@@ -14,62 +15,60 @@ use rand::RngExt;
 const FADED: (f64, f64) = (28.0, 14.0);
 
 struct Paths<'a> {
-    problem: &'a Problem,
-    walk: &'a Walk,
+    problem: &'a SlottedNode,
+    input: &'a NetInput,
     mixture: Mixture<'a>,
-    /// For the starts of busy periods, or for lost data.
+    /// It samples the starts of busy periods, or lost data.
     denominator: Option<Mixture<'a>>,
     decay: f64,
-    /// By class: ln of how much more a source that is on will send. And the least sum of those
-    /// with which the content can rise.
+    /// For each class, it holds ln of how much more a source that is on will send. And the least sum of those with
+    /// which the content can rise.
     outlook: (Vec<f64>, f64),
     is_twisted: bool,
     least_burst: f64,
 }
 
-struct Turn<'a> {
+struct SamplePath<'a> {
     run: Run<'a>,
     path: Path,
 }
 
-pub fn importance(problem: &Problem, session: &Session) -> Result<Answer, Failure> {
+pub fn importance(problem: &SlottedNode, session: &Session) -> Result<Answer, Failure> {
     simulate(problem, true, session)
 }
 
-pub fn direct(problem: &Problem, session: &Session) -> Result<Answer, Failure> {
+pub fn direct(problem: &SlottedNode, session: &Session) -> Result<Answer, Failure> {
     simulate(problem, false, session)
 }
 
-fn simulate(problem: &Problem, is_twisted: bool, session: &Session) -> Result<Answer, Failure> {
-    let (walk, queue, level) =
-        (&Walk::of(problem), problem.network().queue_at(0), problem.event().level());
-    let (decay, inflow) = (queue.decay(), Inflow::of(queue.mix.clone()));
+fn simulate(problem: &SlottedNode, is_twisted: bool, session: &Session) -> Result<Answer, Failure> {
+    let (input, queue, level) = (&NetInput::of(problem), problem.queue(), problem.event().level());
     // Sources that are on for just one slot may have a bounded content, and no decay rate.
-    let decay = decay.min(MAX_LOG_GAIN / walk.classes[0].source.burst());
+    let decay = queue.decay().min(MAX_LOG_GAIN / input.classes[0].source.burst());
     let is_twisted = is_twisted && queue.decay().is_normal();
     let mixture = |level: f64| match is_twisted {
-        true => Mixture::new(walk, &inflow, (queue.capacity, level), decay),
-        false => Mixture::plain(walk),
+        true => Mixture::new(input, &queue, level, decay),
+        false => Mixture::plain(input),
     };
-    let denominator = match (problem.question(), problem.event()) {
-        (Question::Late(_), _) if walk.size.is_finite() => Some(Mixture::plain(walk)),
+    let denominator = match (problem.question, problem.event()) {
+        (Question::Late(_), _) if input.size.is_finite() => Some(Mixture::plain(input)),
         (_, Event::BusyOverflow(_)) => Some(mixture(0.0)),
         _ => None,
     };
-    let leans = walk
+    let leans = input
         .classes
         .iter()
         .map(|class| class.source.growth(decay))
         .map(|growth| (growth.lean(f64::INFINITY) / growth.gain).ln());
     let leans: Vec<f64> = leans.collect();
-    let per_bit = walk.classes.iter().zip(&leans).map(|(class, lean)| lean / class.source.burst());
-    let price = crate::numeric::smallest(per_bit);
-    let most: f64 = walk.classes.iter().map(|class| class.count * class.source.burst()).sum();
-    let outlook = (leans, price * if price > 0.0 { walk.service } else { most });
-    let least_burst = crate::numeric::smallest(walk.classes.iter().map(|own| own.source.burst()));
+    let per_bit = input.classes.iter().zip(&leans).map(|(class, lean)| lean / class.source.burst());
+    let price = smallest(per_bit);
+    let most: f64 = input.classes.iter().map(|class| class.count * class.source.burst()).sum();
+    let outlook = (leans, price * if price > 0.0 { input.service } else { most });
+    let least_burst = smallest(input.classes.iter().map(|class| class.source.burst()));
     let paths = Paths {
         problem,
-        walk,
+        input,
         mixture: mixture(level),
         denominator,
         decay,
@@ -79,7 +78,8 @@ fn simulate(problem: &Problem, is_twisted: bool, session: &Session) -> Result<An
     };
     match paths.mixture.log_chance < -700.0 {
         true => Ok(Answer::at_most(0.0)),
-        false => estimate(&paths, session),
+        false if is_twisted => estimate(&paths, session),
+        false => estimate_despite(&paths, &problem.blind_spots(0.0), session),
     }
 }
 
@@ -92,12 +92,12 @@ impl Paths<'_> {
         height: &mut f64,
         (bottom, top): (f64, f64),
         faded: f64,
-        turn: &mut Turn,
+        walker: &mut SamplePath,
     ) -> Option<bool> {
         // Very short slots must not fall within the slack whole.
-        let slack = (SLACK * (top.abs() + self.walk.service.abs())).min(1e-4 * self.least_burst);
+        let slack = (SLACK * (top.abs() + self.input.service.abs())).min(1e-4 * self.least_burst);
         loop {
-            let lean = crate::numeric::dot(&self.outlook.0, &turn.path.on) - self.outlook.1;
+            let lean = dot(&self.outlook.0, &walker.path.on) - self.outlook.1;
             let is_spent = self.decay * (top - *height) - lean > faded
                 && !(self.is_twisted && mixture.is_some());
             if *height > top + slack {
@@ -105,17 +105,17 @@ impl Paths<'_> {
             } else if *height <= bottom + slack || is_spent {
                 return Some(false);
             }
-            turn.run.tick()?;
+            walker.run.tick()?;
             match mixture {
-                Some(mixture) => mixture.advance(&mut turn.path, turn.run.random),
+                Some(mixture) => mixture.advance(&mut walker.path, walker.run.random),
                 None => self
-                    .walk
+                    .input
                     .classes
                     .iter()
-                    .zip(&mut turn.path.on)
-                    .for_each(|(class, on)| advance(class, on, 1.0, turn.run.random)),
+                    .zip(&mut walker.path.on)
+                    .for_each(|(class, on)| advance(class, on, 1.0, walker.run.random)),
             }
-            *height += self.walk.step(&turn.path.on).0;
+            *height += self.input.step(&walker.path.on).0;
         }
     }
 
@@ -125,21 +125,21 @@ impl Paths<'_> {
         mixture: Option<&Mixture>,
         height: f64,
         behind: f64,
-        turn: &mut Turn,
+        walker: &mut SamplePath,
     ) -> Option<bool> {
-        self.passes(mixture, &mut (height - behind), (0.0, self.walk.size), f64::INFINITY, turn)
+        self.passes(mixture, &mut (height - behind), (0.0, self.input.size), f64::INFINITY, walker)
     }
 
-    fn sample(&self, turn: &mut Turn) -> Option<f64> {
+    fn sample(&self, walker: &mut SamplePath) -> Option<f64> {
         let (mixture, means, level) =
-            (&self.mixture, self.walk.means(), self.problem.event().level());
+            (&self.mixture, self.input.means(), self.problem.event().level());
         if let Event::BusyOverflow(_) = self.problem.event() {
-            return self.start(mixture, level, turn);
+            return self.start(mixture, level, walker);
         }
-        mixture.begin(&mut turn.path, turn.run.random);
-        let (mut height, all, marked) = self.walk.step(&turn.path.on);
-        let (first, place) = (height, turn.run.random.random::<f64>());
-        let counted = match (self.problem.question(), self.problem.event()) {
+        mixture.begin(&mut walker.path, walker.run.random);
+        let (mut height, all, marked) = self.input.step(&walker.path.on);
+        let (first, place) = (height, walker.run.random.random::<f64>());
+        let counted = match (self.problem.question, self.problem.event()) {
             (_, Event::Loss(_)) if height <= 0.0 => return Some(0.0),
             (question, Event::Loss(_)) => {
                 let share = if question == Question::RouteLoss {
@@ -147,12 +147,14 @@ impl Paths<'_> {
                 } else {
                     1.0 / means.0
                 };
-                f64::from(self.is_lost(Some(mixture), height, place * height, turn)?)
+                f64::from(self.is_lost(Some(mixture), height, place * height, walker)?)
                     * height
                     * share
             }
-            (Question::Late(_), _) if self.walk.size.is_finite() => {
-                return self.late(first, place * all, turn).map(|weight| weight * marked / means.1);
+            (Question::Late(_), _) if self.input.size.is_finite() => {
+                return self
+                    .late(first, place * all, walker)
+                    .map(|weight| weight * marked / means.1);
             }
             (question, _) => {
                 let passes = self.passes(
@@ -160,18 +162,18 @@ impl Paths<'_> {
                     &mut height,
                     (f64::NEG_INFINITY, level),
                     FADED.0,
-                    turn,
+                    walker,
                 )?;
                 f64::from(passes)
                     * if let Question::Late(_) = question { marked / means.1 } else { 1.0 }
             }
         };
-        Some(if counted > 0.0 { counted * mixture.weight(&turn.path) } else { 0.0 })
+        Some(if counted > 0.0 { counted * mixture.weight(&walker.path) } else { 0.0 })
     }
 
     /// The weight of a path whose first slot ends above the level, unless the bit in question is lost.
-    fn late(&self, mut height: f64, behind: f64, turn: &mut Turn) -> Option<f64> {
-        let (level, size) = (self.problem.event().level(), self.walk.size);
+    fn late(&self, mut height: f64, behind: f64, walker: &mut SamplePath) -> Option<f64> {
+        let (level, size) = (self.problem.event().level(), self.input.size);
         // While the bit may yet be lost, the walk is followed between that and the level.
         let is_last = behind >= level && height > behind;
         let near = behind < level
@@ -180,7 +182,7 @@ impl Paths<'_> {
                 &mut height,
                 (behind, level),
                 f64::INFINITY,
-                turn,
+                walker,
             )?;
         let may_be_lost = near || is_last;
         if !near
@@ -189,60 +191,60 @@ impl Paths<'_> {
                 &mut height,
                 (level - size, level),
                 f64::INFINITY,
-                turn,
+                walker,
             )?
         {
             return Some(0.0);
         }
-        let weight = self.mixture.weight(&turn.path);
-        Some(if may_be_lost && self.is_lost(None, height, behind, turn)? { 0.0 } else { weight })
+        let weight = self.mixture.weight(&walker.path);
+        Some(if may_be_lost && self.is_lost(None, height, behind, walker)? { 0.0 } else { weight })
     }
 
     /// The weight of a path that starts a busy period, and reaches the level in it.
-    fn start(&self, mixture: &Mixture, level: f64, turn: &mut Turn) -> Option<f64> {
-        mixture.begin(&mut turn.path, turn.run.random);
-        let (first, mut height) = (turn.path.on.clone(), self.walk.step(&turn.path.on).0);
-        let top = level - 2.0 * SLACK * (level + self.walk.service);
+    fn start(&self, mixture: &Mixture, level: f64, walker: &mut SamplePath) -> Option<f64> {
+        mixture.begin(&mut walker.path, walker.run.random);
+        let (first, mut height) = (walker.path.on.clone(), self.input.step(&walker.path.on).0);
+        let top = level - 2.0 * SLACK * (level + self.input.service);
         if height <= 0.0
-            || !self.passes(Some(mixture), &mut height, (0.0, top), f64::INFINITY, turn)?
+            || !self.passes(Some(mixture), &mut height, (0.0, top), f64::INFINITY, walker)?
         {
             return Some(0.0);
         }
-        let weight = mixture.weight(&turn.path);
-        turn.path.on = first;
-        let was_busy = self.passes(None, &mut 0.0, (f64::NEG_INFINITY, 0.0), FADED.1, turn)?;
+        let weight = mixture.weight(&walker.path);
+        walker.path.on = first;
+        let was_busy = self.passes(None, &mut 0.0, (f64::NEG_INFINITY, 0.0), FADED.1, walker)?;
         Some(if was_busy { 0.0 } else { weight })
     }
 
-    fn share_of(&self, mixture: &Mixture, turn: &mut Turn) -> Option<f64> {
+    fn share_of(&self, mixture: &Mixture, walker: &mut SamplePath) -> Option<f64> {
         if let Event::BusyOverflow(_) = self.problem.event() {
-            return self.start(mixture, 0.0, turn);
+            return self.start(mixture, 0.0, walker);
         }
-        mixture.begin(&mut turn.path, turn.run.random);
-        let (height, all, marked) = self.walk.step(&turn.path.on);
-        let behind = all * turn.run.random.random::<f64>();
+        mixture.begin(&mut walker.path, walker.run.random);
+        let (height, all, marked) = self.input.step(&walker.path.on);
+        let behind = all * walker.run.random.random::<f64>();
         Some(
-            1.0 - f64::from(self.is_lost(None, height, behind, turn)?) * marked
-                / self.walk.means().1,
+            1.0 - f64::from(self.is_lost(None, height, behind, walker)?) * marked
+                / self.input.means().1,
         )
     }
 }
 
 impl Experiment for Paths<'_> {
     fn run(&self, Batch { samples, random, halted, .. }: &mut Batch) -> Option<Tally> {
-        let mut turn = Turn { run: Run::new(random, halted), path: Path::default() };
-        let mut moments = |sample: &dyn Fn(&mut Turn) -> Option<f64>| {
+        let mut walker = SamplePath { run: Run::new(random, halted), path: Path::default() };
+        let mut moments = |sample: &dyn Fn(&mut SamplePath) -> Option<f64>| {
             Some(Moments::of(
                 *samples,
-                (0..*samples).map(|_| sample(&mut turn)).collect::<Option<Vec<_>>>()?,
+                (0..*samples).map(|_| sample(&mut walker)).collect::<Option<Vec<_>>>()?,
             ))
         };
-        let numerator = moments(&|turn| self.sample(turn))?;
+        let numerator = moments(&|walker| self.sample(walker))?;
         let denominator = match &self.denominator {
-            Some(mixture) => Some(moments(&|turn| self.share_of(mixture, turn))?),
+            Some(mixture) => Some(moments(&|walker| self.share_of(mixture, walker))?),
             None => None,
         };
-        Some(Tally { numerator, denominator, events: turn.run.events })
+        Some(Tally { numerator, denominator, events: walker.run.events })
     }
 
     fn log_scale(&self) -> f64 {
@@ -252,10 +254,10 @@ impl Experiment for Paths<'_> {
 
     fn largest_sample(&self) -> Option<f64> {
         let peak: f64 =
-            self.walk.classes.iter().map(|class| class.count * class.source.burst()).sum();
-        let is_of_time = matches!(self.problem.question(), Question::Whole(Event::Overflow(_)));
+            self.input.classes.iter().map(|class| class.count * class.source.burst()).sum();
+        let is_of_time = matches!(self.problem.question, Question::Whole(Event::Overflow(_)));
         let largest =
-            if is_of_time { 1.0 } else { (peak + self.walk.steady.0) / self.walk.means().1 };
+            if is_of_time { 1.0 } else { (peak + self.input.steady.0) / self.input.means().1 };
         (!self.is_twisted && self.denominator.is_none()).then_some(largest)
     }
 }

@@ -261,3 +261,44 @@ show blocking(r)";
         });
     }
 }
+
+#[test]
+fn a_buffer_shows_each_class_and_an_edit_to_a_priority_changes_the_answers() {
+    let model = "class voice { priority: 1 }
+        link l { capacity: 10 bps }
+        route a = constant(8 bps) via l as voice
+        route b = constant(4 bps) via l as bulk
+        class bulk { priority: 2 }
+        show loss(l, class: bulk)";
+    let mut client = opened(model);
+    let hints = client.hints_once(URI, |hints| hints.len() == 4);
+    assert!(
+        has(&hints, "voice 80%, 2 bit/s spare · bulk 40%, starved") && has(&hints, "0.5"),
+        "{hints:?}"
+    );
+    client.edit(URI, range(model, "priority: 1"), "priority: 3");
+    let hints =
+        client.hints_once(URI, |hints| hints.len() == 4 && has(hints, "voice 80%, starved"));
+    assert!(!has(&hints, "0.5"), "{hints:?}");
+}
+
+#[test]
+fn a_hover_on_a_trace_says_what_was_read() {
+    let week = std::path::Path::new("examples/week.csv").canonicalize().unwrap();
+    let model = format!("show mean(trace(\"{}\", series: \"depot\"))", week.display());
+    let mut client = opened(&model);
+    client.hints_once(URI, |hints| has(hints, "Mbit/s"));
+    let hover = client.request("textDocument/hover", at(URI, &model, "trace(")).unwrap();
+    let text = hover["contents"]["value"].as_str().unwrap();
+    assert!(text.contains("depot (Mbit/s)") && text.contains("2016 intervals, 7 days"), "{text}");
+}
+
+#[test]
+fn a_hint_under_failing_names_the_worst_failure() {
+    let text = "site a\nsite b\nlink short between a and b { capacity: 4 bps }
+link long between a and b { capacity: 4 bps, metric: 2 }\nroute r = constant(1 bps) from a to b
+show load(long) failing each_link\ntarget load(long) <= 50% failing each_link\n";
+    let named = |hints: &[(u64, String)]| listed(hints).matches(" · with short down").count();
+    let hints = opened(text).hints_once(URI, |hints| named(hints) == 2);
+    assert!(has(&hints, "met"), "{hints:?}");
+}

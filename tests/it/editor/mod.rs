@@ -1,8 +1,11 @@
 //! Protocol tests against the real binary.
 
 mod answers;
+mod capabilities;
+mod files;
 mod lifecycle;
 mod navigation;
+mod protocol;
 mod typing;
 
 use crate::client::Client;
@@ -18,7 +21,11 @@ fn opened(text: &str) -> Client {
 }
 
 fn file_uri(path: impl AsRef<std::path::Path>) -> String {
-    tower_lsp::lsp_types::Url::from_file_path(path).unwrap().into()
+    lsp_types::Url::from_file_path(path).unwrap().into()
+}
+
+fn document(uri: &str) -> Value {
+    json!({ "textDocument": { "uri": uri } })
 }
 
 fn position(text: &str, offset: usize) -> Value {

@@ -32,10 +32,8 @@ fn definitions_lead_into_used_files_and_the_standard_library() {
     client.open(URI, model);
     let found =
         &client.request("textDocument/definition", at(URI, model, "talk_spurt")).unwrap()[0];
-    let path = tower_lsp::lsp_types::Url::parse(found["uri"].as_str().unwrap())
-        .unwrap()
-        .to_file_path()
-        .unwrap();
+    let path =
+        lsp_types::Url::parse(found["uri"].as_str().unwrap()).unwrap().to_file_path().unwrap();
     assert_eq!(found["range"], range(&std::fs::read_to_string(path).unwrap(), "talk_spurt"));
 }
 

@@ -2,10 +2,9 @@
 //! the others let through.
 
 use super::flattened;
-use crate::solve::calls::Problem;
-use crate::solve::calls::link::Group;
-use crate::solve::calls::network::Link;
-use crate::solve::{Answer, Failure, Session};
+use crate::problem::Answer;
+use crate::solve::calls::{Group, Link, Problem};
+use crate::solve::sampling::{Failure, Session};
 
 const MAX_SWEEPS: usize = 2000;
 /// A cycle is broken by taking only half of each change from this sweep on.
@@ -26,7 +25,8 @@ pub fn reduced_load(
     for &(link, need) in call() {
         groups[link] = Group::lumped([&groups[link][..], &[Group { need, load: 0.0 }]].concat());
     }
-    let mut blocking: Vec<Vec<f64>> = groups.iter().map(|own| vec![0.0; own.len()]).collect();
+    let mut blocking: Vec<Vec<f64>> =
+        groups.iter().map(|on_link| vec![0.0; on_link.len()]).collect();
     let place = |link: usize, need: f64| groups[link].partition_point(|group| group.need < need);
     for sweep in 0..MAX_SWEEPS {
         session.check()?;

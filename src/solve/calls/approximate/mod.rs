@@ -3,20 +3,19 @@
 mod fixed_point;
 mod uniform;
 
-use super::Problem;
-use super::dual::likeliest;
-use super::link::{Group, MAX_UNITS, cumulant, erlang_b, occupancy, refused};
-use super::network::Link;
-use crate::numeric::largest;
-use crate::numeric::roots::positive_root;
-use crate::solve::{Answer, Failure, Session};
+use super::{
+    Gate, Group, Link, MAX_UNITS, Problem, cumulant, erlang_b, likeliest, occupancy, refused,
+};
+use crate::numeric::{largest, log_sum_exp, positive_root};
+use crate::problem::Answer;
+use crate::solve::sampling::{Failure, Session};
 use fixed_point::reduced_load;
 
 pub fn cost(_: &Problem) -> Result<f64, String> {
     Ok(0.01)
 }
 
-/// For the methods that go through each link's occupancies.
+/// Gives the cost of the methods that go through each link's occupancies.
 pub fn lattice_cost(problem: &Problem) -> Result<f64, String> {
     let links = &problem.network.links;
     match largest(links.iter().map(|link| link.capacity * link.circuits)) > MAX_UNITS {
@@ -38,7 +37,7 @@ pub fn large_deviations(problem: &Problem, _: &Session) -> Result<Answer, Failur
     if price > 1e-9 {
         return Ok(flattened(problem, -(-price).exp_m1()).noting("Kelly's limit, under overload"));
     }
-    let log_chance = |gate: &super::Gate| {
+    let log_chance = |gate: &Gate| {
         let floor = if gate.region.is_some() { gate.floor } else { limits[gate.link] };
         likeliest(network, &limits, Some((gate.link, floor, &usual))).log_weight - usual.log_weight
     };
@@ -81,7 +80,7 @@ pub fn pascal(problem: &Problem, session: &Session) -> Result<Answer, Failure> {
             let birth = mean * evenness + n as f64 * (1.0 - evenness);
             logs.push(logs[n] + (birth / (n + 1) as f64).ln());
         }
-        let total = crate::numeric::log_sum_exp(logs.iter().copied());
+        let total = log_sum_exp(logs.iter().copied());
         let chances: Vec<f64> = logs.iter().map(|log| (log - total).exp()).collect();
         groups.iter().map(|group| refused(&chances, group.need * link.circuits)).collect()
     })

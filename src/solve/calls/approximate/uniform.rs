@@ -1,7 +1,7 @@
 //! The uniform asymptotic approximation of Mitra and Morrison (1994) for one link: a saddle point
 //! with a correction that stays valid as the load passes the capacity.
 
-use crate::solve::calls::link::{Group, cumulant, saddle};
+use crate::solve::calls::{Group, cumulant, saddle};
 use statrs::function::erf::erfc;
 use std::f64::consts::{PI, TAU};
 

@@ -4,10 +4,9 @@
 //! states in which a link already summed out refuses the call, and for the others. Axes are ordered
 //! by when they close, so those that a bundle closes come first.
 
-use super::route::{Bundle, Route};
-use crate::solve::calls::Problem;
-use crate::solve::calls::link::occupancy;
-use crate::solve::{Failure, Session};
+use crate::base::Sort;
+use crate::solve::calls::{Bundle, ConvolutionOrder, Problem, occupancy};
+use crate::solve::sampling::{Failure, Session};
 use fearless_simd::{Level, dispatch};
 use std::cell::Cell;
 
@@ -21,7 +20,7 @@ thread_local! {
 /// The weights of the states that refuse the call, and of those that do not.
 pub fn weights(problem: &Problem, session: &Session) -> Result<(f64, f64), Failure> {
     let network = &problem.network;
-    let route = Route::of(network).ok_or(Failure::Inaccurate)?;
+    let route = ConvolutionOrder::of(network).ok_or(Failure::Inaccurate)?;
     let axis = |link: usize| {
         let extent = network.links[link].capacity as usize + 1;
         let gate = problem.gates.iter().find(|gate| gate.link == link);
@@ -82,7 +81,7 @@ impl Axis {
 struct Tables {
     axes: Vec<Axis>,
     free: Vec<f64>,
-    /// Empty while it would hold only zeros.
+    /// It is empty while it would hold only zeros.
     blocked: Vec<f64>,
 }
 
@@ -102,7 +101,7 @@ impl Tables {
         let opening = fresh.iter().filter(|axis| axis.closes > position);
         let mut axes: Vec<Axis> = opening.chain(staying).copied().collect();
         // Among equals a new axis goes first, so that rows stay in one piece.
-        axes.sort_by_key(|axis| axis.closes);
+        axes.sort_on(|axis| axis.closes);
         let (size, slab) = (cells(&axes), cells(staying));
         let brief: Vec<Axis> =
             fresh.iter().filter(|axis| axis.closes == position).copied().collect();
@@ -142,8 +141,8 @@ impl Tables {
             }
             return Ok(next);
         }
-        let (mut free, mut blocked) =
-            (zeros(slab, spare), zeros(if may_block { slab } else { 0 }, spare));
+        let mut free = zeros(slab, spare);
+        let mut blocked = zeros(if may_block { slab } else { 0 }, spare);
         let (mut refusing, mut total) = (Vec::new(), Vec::new());
         for (steps, &chance) in chances.iter().enumerate().rev() {
             session.check()?;
@@ -196,8 +195,8 @@ impl Scatter {
             cells(&next[next.iter().position(|axis| axis.link == of.link).map_or(0, |at| at + 1)..])
         };
         let outer = &slab[..slab.len().saturating_sub(1)];
-        let (length, inner) =
-            (cells(&slab[outer.len()..]), slab.last().map(|&axis| (axis, stride(&axis))));
+        let length = cells(&slab[outer.len()..]);
+        let inner = slab.last().map(|&axis| (axis, stride(&axis)));
         let row = |id: usize| {
             let is_filled = |cell: &usize| {
                 whole.is_none_or(|whole| {
@@ -236,10 +235,8 @@ impl Scatter {
             self.rows.iter().filter(|row| steps < row.steps && row.start < end && !slab.is_empty())
         {
             let from = &slab[row.from.clone()];
-            let (from, to) = (
-                &from[..from.len().min(end - row.start)],
-                &mut table[row.to + steps * self.shift..],
-            );
+            let from = &from[..from.len().min(end - row.start)];
+            let to = &mut table[row.to + steps * self.shift..];
             if stride == 1 {
                 to.iter_mut().zip(from).for_each(|(cell, weight)| *cell += chance * weight);
             } else {
@@ -270,7 +267,7 @@ fn zeros(size: usize, spare: &mut Vec<Vec<f64>>) -> Vec<f64> {
     if size <= 1 {
         return vec![0.0; size];
     }
-    spare.sort_by_key(Vec::capacity);
+    spare.sort_on(Vec::capacity);
     let Some(fitting) = spare.iter().position(|table| table.capacity() >= size) else {
         spare.pop();
         return vec![0.0; size];

@@ -1,16 +1,15 @@
 //! A sum over every state. It suits few classes, on any number of links, with any needs.
 
-use crate::solve::calls::Problem;
-use crate::solve::calls::link::{Group, MAX_UNITS, occupancy, reach};
-use crate::solve::calls::network::{Class, Network, occupy};
-use crate::solve::{Failure, Session};
+use crate::base::Sort;
+use crate::solve::calls::{Class, Group, MAX_UNITS, Network, Problem, occupancy, occupy, reach};
+use crate::solve::sampling::{Failure, Session};
 
 /// Each class with the most calls that it can have, the largest last.
 fn classes(network: &Network) -> Vec<(&Class, f64)> {
     let empty = vec![0.0; network.links.len()];
     let most = |class: &Class| network.room(&class.needs, &empty).min(reach(class.load));
     let mut classes: Vec<_> = network.classes.iter().map(|class| (class, most(class))).collect();
-    classes.sort_by(|a, b| a.1.total_cmp(&b.1));
+    classes.sort_rising(|item| item.1);
     classes
 }
 
@@ -38,18 +37,18 @@ pub fn weights(problem: &Problem, session: &Session) -> Result<(f64, f64), Failu
     };
     let below = [0.0].into_iter().chain(last.scan(0.0, running_total)).collect();
     let used = vec![0.0; problem.network.links.len()];
-    Walk { problem, session, below, used }.sum(&tables)
+    Enumeration { problem, session, below, used }.sum(&tables)
 }
 
-struct Walk<'a> {
+struct Enumeration<'a> {
     problem: &'a Problem,
     session: &'a Session<'a>,
-    /// For the last class: the chance of fewer than so many calls.
+    /// For the last class, it holds the chance of fewer than so many calls.
     below: Vec<f64>,
     used: Vec<f64>,
 }
 
-impl Walk<'_> {
+impl Enumeration<'_> {
     fn sum(&mut self, tables: &[(Class, Vec<f64>)]) -> Result<(f64, f64), Failure> {
         let Some(((class, chances), rest)) = tables.split_first() else { return Ok((0.0, 0.0)) };
         let Problem { network, call, .. } = self.problem;

@@ -2,13 +2,10 @@
 
 mod convolution;
 mod enumeration;
-mod route;
 
-pub use route::Route;
-
-use super::Problem;
-use super::link::{MAX_UNITS, erlang_b, occupancy, refused};
-use crate::solve::{Answer, Failure, Session};
+use super::{ConvolutionOrder, MAX_UNITS, Problem, erlang_b, occupancy, refused};
+use crate::problem::Answer;
+use crate::solve::sampling::{Failure, Session};
 
 const MAX_SECONDS: f64 = 300.0;
 
@@ -35,9 +32,9 @@ fn quickest(problem: &Problem) -> (Algorithm, f64) {
                     .push((Algorithm::KaufmanRoberts, 2e-9 * capacity * (4 + groups.len()) as f64));
             }
         }
-        _ => {
-            options.extend(Route::of(network).map(|route| (Algorithm::Convolution, route.seconds)))
-        }
+        _ => options.extend(
+            ConvolutionOrder::of(network).map(|route| (Algorithm::Convolution, route.seconds)),
+        ),
     }
     options.into_iter().fold((Algorithm::Enumeration, f64::INFINITY), |best, next| {
         if next.1 < best.1 { next } else { best }
@@ -83,7 +80,7 @@ mod tests {
     use proptest::prelude::*;
 
     proptest! {
-        #![proptest_config(crate::seeded::seeded(500))]
+        #![proptest_config(crate::base::seeded::seeded(500))]
 
         #[test]
         fn convolution_agrees_with_enumeration(
@@ -104,8 +101,8 @@ mod tests {
             let problem = layout.problem(0, is_handover.then_some(1));
             prop_assume!(problem.evident.is_none());
             let share = |(blocked, free): (f64, f64)| blocked / (blocked + free);
-            let one = share(enumeration::weights(&problem, &session).unwrap());
-            let other = share(convolution::weights(&problem, &session).unwrap());
+            let one = share(crate::solve::calls::exact::enumeration::weights(&problem, &session).unwrap());
+            let other = share(crate::solve::calls::exact::convolution::weights(&problem, &session).unwrap());
             prop_assert!((one - other).abs() <= 1e-12 * one, "{one:e} and {other:e}");
         }
     }

@@ -1,7 +1,8 @@
 //! Poisson numbers of calls.
 
-use crate::solve::calls::network::{Network, occupy};
-use crate::solve::sampling::{Alias, Random};
+use super::Samplers;
+use crate::numeric::{Alias, Random};
+use crate::solve::calls::{Network, occupy};
 use rand_distr::{Binomial, Distribution};
 use std::sync::Arc;
 
@@ -9,7 +10,7 @@ use std::sync::Arc;
 const MAX_TABLED: f64 = 1e4;
 
 pub enum Poisson {
-    /// From the count given on.
+    /// The table starts at the count given.
     Table(f64, Alias),
     Large(rand_distr::Poisson<f64>),
     Zero,
@@ -17,7 +18,7 @@ pub enum Poisson {
 
 impl Poisson {
     pub fn shared(network: &Network, mean: f64) -> Arc<Poisson> {
-        network.samplers.draws.get_or(mean.to_bits(), || Poisson::new(mean).into())
+        Samplers::of(network).draws.get_or(mean.to_bits(), || Poisson::new(mean).into())
     }
 
     fn new(mean: f64) -> Poisson {
@@ -72,7 +73,7 @@ impl Classes {
 /// Some classes, to share a given number of calls in proportion to their means.
 pub struct Pool {
     pub mean: f64,
-    /// With each one's share of itself and the later ones.
+    /// Each comes with its share of itself and the later ones.
     classes: Vec<(usize, f64)>,
     one_by_one: Option<Alias>,
 }
@@ -81,9 +82,9 @@ impl Pool {
     pub fn new(mut classes: Vec<(usize, f64)>) -> Pool {
         let one_by_one = Alias::new(&classes.iter().map(|class| class.1).collect::<Vec<_>>());
         let mut mean = 0.0;
-        for (_, own) in classes.iter_mut().rev() {
-            mean += *own;
-            *own = if mean > 0.0 { *own / mean } else { 1.0 };
+        for (_, share) in classes.iter_mut().rev() {
+            mean += *share;
+            *share = if mean > 0.0 { *share / mean } else { 1.0 };
         }
         Pool { mean, classes, one_by_one }
     }
@@ -97,12 +98,12 @@ impl Pool {
             return;
         }
         for &(class, share) in &self.classes {
-            let own = match Binomial::new(calls as u64, share) {
+            let drawn = match Binomial::new(calls as u64, share) {
                 Ok(binomial) if share < 1.0 => binomial.sample(random) as f64,
                 _ => calls,
             };
-            occupy(used, &network.classes[class].needs, own);
-            calls -= own;
+            occupy(used, &network.classes[class].needs, drawn);
+            calls -= drawn;
         }
     }
 }

@@ -1,23 +1,21 @@
 //! The Gibbs sampler: draws each class's calls afresh, given all the others (Lassila 1999, 4.4.2).
 
 use super::draws::Poisson;
-use super::vetted;
-use crate::numeric::largest;
-use crate::solve::calls::Problem;
-use crate::solve::calls::link::{MAX_UNITS, reach};
-use crate::solve::calls::network::{Class, Network, occupy};
-use crate::solve::sampling::{Batch, Experiment, Moments, Random, Tally};
-use crate::solve::{Answer, Failure, Session};
+use super::{Samplers, vetted};
+use crate::numeric::{Random, largest};
+use crate::problem::Answer;
+use crate::solve::calls::{Class, MAX_UNITS, Network, Problem, occupy, reach};
+use crate::solve::sampling::{Batch, Experiment, Failure, Moments, Session, Tally};
 use rand::RngExt;
 use std::sync::Arc;
 
 /// A chain runs for so many times its spacing before it counts.
 pub const WARM_UP: usize = 20;
 
-/// By class: its Poisson distribution, and Erlang's formula for each number of circuits.
+/// For each class, it holds its Poisson distribution, and Erlang's formula for each number of circuits.
 pub struct Columns(Vec<(Arc<Poisson>, Vec<f64>)>);
 
-pub struct Chain<'a> {
+pub struct GibbsChain<'a> {
     pub network: &'a Network,
     pub calls: Vec<f64>,
     pub used: Vec<f64>,
@@ -49,7 +47,7 @@ pub fn spacing(network: &Network) -> usize {
 
 impl Columns {
     fn of(network: &Network) -> &Columns {
-        network.samplers.columns.get_or_init(|| {
+        Samplers::of(network).columns.get_or_init(|| {
             let empty = vec![0.0; network.links.len()];
             let column = |class: &Class| {
                 let mut erlang = vec![1.0];
@@ -64,9 +62,9 @@ impl Columns {
     }
 }
 
-impl<'a> Chain<'a> {
+impl<'a> GibbsChain<'a> {
     /// Near the most likely state.
-    pub fn new(network: &'a Network) -> Chain<'a> {
+    pub fn new(network: &'a Network) -> GibbsChain<'a> {
         let mut used = vec![0.0; network.links.len()];
         let place = |(class, calls): (&Class, &f64)| {
             let calls = calls.floor().min(network.room(&class.needs, &used));
@@ -74,15 +72,15 @@ impl<'a> Chain<'a> {
             calls
         };
         let calls = network.classes.iter().zip(&network.usual().loads).map(place).collect();
-        Chain { network, calls, used }
+        GibbsChain { network, calls, used }
     }
 
     pub fn warmed_up(
         network: &'a Network,
         random: &mut Random,
         halted: &dyn Fn() -> bool,
-    ) -> Option<Chain<'a>> {
-        let mut chain = Chain::new(network);
+    ) -> Option<GibbsChain<'a>> {
+        let mut chain = GibbsChain::new(network);
         chain.advance(WARM_UP * spacing(network), random, halted).map(|()| chain)
     }
 
@@ -163,8 +161,8 @@ struct Sweeps<'a> {
 impl Experiment for Sweeps<'_> {
     fn run(&self, batch: &mut Batch) -> Option<Tally> {
         let (network, halted) = (&self.problem.network, batch.halted);
-        let (mut chain, sweeps) =
-            (Chain::warmed_up(network, &mut batch.random, halted)?, spacing(network));
+        let mut chain = GibbsChain::warmed_up(network, &mut batch.random, halted)?;
+        let sweeps = spacing(network);
         let shares = batch.collect(|random| {
             let mut refused = 0.0;
             for _ in (0..sweeps).take_while(|sweep| sweep % 256 != 255 || !halted()) {
@@ -177,10 +175,6 @@ impl Experiment for Sweeps<'_> {
             refused / sweeps as f64
         })?;
         Some(Tally { numerator: Moments::of_series(&shares), ..Tally::default() })
-    }
-
-    fn log_scale(&self) -> f64 {
-        0.0
     }
 
     fn largest_sample(&self) -> Option<f64> {

@@ -1,11 +1,11 @@
 //! Importance sampling by independent states: the weight of those that refuse the call, over the
 //! weight of all that fit.
 
+use super::Samplers;
 use super::part::Part;
-use crate::numeric::log_sum_exp;
-use crate::solve::calls::Problem;
-use crate::solve::calls::network::Network;
-use crate::solve::sampling::{Batch, Experiment, Moments, Random, Tally, pick};
+use crate::numeric::{Random, log_sum_exp, pick};
+use crate::solve::calls::{Network, Problem};
+use crate::solve::sampling::{Batch, Experiment, Moments, Tally};
 use rand::{Rng, SeedableRng};
 use std::sync::Arc;
 
@@ -13,7 +13,7 @@ const PILOT_SAMPLES: usize = 1000;
 
 pub struct Independent<'a> {
     problem: &'a Problem,
-    /// With their shares of the samples, which make their largest weights equal.
+    /// Each comes with its share of the samples. The shares make their largest weights equal.
     parts: Vec<(f64, Arc<Part>)>,
     log_largest: f64,
 }
@@ -32,7 +32,7 @@ impl Independent<'_> {
 
 /// The mean weight of a state drawn from all that fit, from a fixed few.
 pub fn fitting(network: &Network) -> f64 {
-    *network.samplers.fitting.get_or_init(|| {
+    *Samplers::of(network).fitting.get_or_init(|| {
         let (mut used, mut random) = (vec![0.0; network.links.len()], Random::seed_from_u64(0));
         let whole = Part::whole(network);
         (0..PILOT_SAMPLES).map(|_| whole.sample(network, &mut used, &mut random)).sum::<f64>()
@@ -45,12 +45,12 @@ impl Experiment for Independent<'_> {
         let network = &self.problem.network;
         let mut used = vec![0.0; network.links.len()];
         let key = batch.random.next_u64();
-        let known = network.samplers.denominators.lock().get(&key).copied();
+        let known = Samplers::of(network).denominators.lock().get(&key).copied();
         let denominator = known.or_else(|| {
             let (whole, mut random) = (Part::whole(network), Random::seed_from_u64(key));
             let weights = batch.collect(|_| whole.sample(network, &mut used, &mut random))?;
             let moments = Moments::of(batch.samples, weights).allowing_for(1.0);
-            network.samplers.denominators.lock().insert(key, moments);
+            Samplers::of(network).denominators.lock().insert(key, moments);
             Some(moments)
         })?;
         let weights = batch.collect(|random| {
@@ -66,9 +66,5 @@ impl Experiment for Independent<'_> {
 
     fn log_scale(&self) -> f64 {
         self.log_largest - Part::whole(&self.problem.network).log_largest
-    }
-
-    fn largest_sample(&self) -> Option<f64> {
-        None
     }
 }

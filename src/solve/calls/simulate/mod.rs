@@ -1,9 +1,9 @@
 //! Estimates of blocking: `importance`, and the estimators of the literature beside it.
 
 mod draws;
-mod filler;
 mod gibbs;
 mod independent;
+mod inverse_convolution;
 mod part;
 mod process;
 mod shifts;
@@ -13,12 +13,10 @@ pub use gibbs::{chain_cost, conditional, gibbs};
 pub use process::{jump_chain, regenerative, regenerative_cost};
 pub use shifts::{composite, direct, single_shift};
 
-use super::Problem;
-use super::bound::upper_bound;
-use super::network::Shelf;
-use crate::solve::answer::SMALLEST;
-use crate::solve::sampling::{Batch, Experiment, Moments, Random, estimate};
-use crate::solve::{Answer, Failure, Kind, Session};
+use super::{Network, Problem, Shelf, upper_bound};
+use crate::numeric::Random;
+use crate::problem::{Answer, Kind, SMALLEST};
+use crate::solve::sampling::{Batch, Experiment, Failure, Moments, Session, estimate};
 use independent::Independent;
 use rand::SeedableRng;
 use std::sync::{Arc, OnceLock};
@@ -27,9 +25,9 @@ use top_up::TopUp;
 /// What the simulations of one network share. Batches are known by their first random number.
 #[derive(Default)]
 pub struct Samplers {
-    /// By the bits of the mean.
+    /// The key is the bits of the mean.
     draws: Shelf<u64, Arc<draws::Poisson>>,
-    /// By link and floor.
+    /// The key is the link and its floor.
     parts: Shelf<(usize, u64), Option<Arc<part::Part>>>,
     whole: OnceLock<part::Part>,
     /// The mean weight of a sample of `whole`.
@@ -38,6 +36,13 @@ pub struct Samplers {
     columns: OnceLock<gibbs::Columns>,
     mean_use: OnceLock<Vec<f64>>,
     states: Shelf<u64, Arc<Vec<f64>>>,
+}
+
+impl Samplers {
+    fn of(network: &Network) -> &Samplers {
+        let kept = network.samplers.get_or_init(|| Box::new(Samplers::default()));
+        kept.downcast_ref().expect("only this function fills the slot")
+    }
 }
 
 pub fn cost(_: &Problem) -> Result<f64, String> {
@@ -71,6 +76,7 @@ fn vetted(
             random: Random::seed_from_u64(0),
             halted: &halted,
             events: 0,
+            allowance: u64::MAX,
         };
         second.run(&mut batch)?.answer(second.log_scale(), None)
     });

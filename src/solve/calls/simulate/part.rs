@@ -3,14 +3,11 @@
 //! Calls are Poisson around the set's most likely state, and those on the gate's own link are
 //! conditioned to close it. Weights have a known maximum, so no sample can be a surprise.
 
+use super::Samplers;
 use super::draws::{Classes, Pool};
-use super::filler::Filler;
-use crate::numeric::log_sum_exp;
-use crate::solve::calls::dual::tilted_logs;
-use crate::solve::calls::link::cumulant;
-use crate::solve::calls::network::{Class, Network};
-use crate::solve::calls::{Gate, Problem};
-use crate::solve::sampling::{Alias, Random};
+use super::inverse_convolution::InverseConvolution;
+use crate::numeric::{Alias, Random, log_sum_exp};
+use crate::solve::calls::{Class, Gate, Network, Problem, cumulant, tilted_logs};
 use statrs::function::gamma::ln_gamma;
 use std::sync::Arc;
 
@@ -18,15 +15,15 @@ pub struct Part {
     /// ln of the largest weight, which `sample` gives shares of.
     pub log_largest: f64,
     others: Classes,
-    /// Of the links whose calls are not conditioned.
+    /// These are the prices of the links whose calls are not conditioned.
     prices: Vec<(usize, f64)>,
-    own: Own,
+    refusing: Refusing,
 }
 
 /// How the conditioned calls are drawn.
-enum Own {
+enum Refusing {
     Nothing,
-    Window { filler: Filler, window: (f64, f64), largest: f64 },
+    Window { convolution: InverseConvolution, window: (f64, f64), largest: f64 },
     Edge { kinds: Vec<Pool>, counts: Vec<Vec<f64>>, table: Alias },
 }
 
@@ -37,7 +34,7 @@ impl Part {
         let prices = || Some(network.mode_from(gate.link, gate.floor)?.prices.clone());
         let part = match gate.region {
             Some(region) => Part::on_edge(problem, region, prices()?).map(Arc::new),
-            None => network.samplers.parts.get_or((gate.link, gate.floor.to_bits()), || {
+            None => Samplers::of(network).parts.get_or((gate.link, gate.floor.to_bits()), || {
                 Some(Part::in_window(network, gate.link, gate.floor, prices()?).into())
             }),
         };
@@ -46,7 +43,7 @@ impl Part {
 
     /// All the states that fit. Of an overloaded link, only the last few units count.
     pub fn whole(network: &Network) -> &Part {
-        network.samplers.whole.get_or_init(|| {
+        Samplers::of(network).whole.get_or_init(|| {
             let prices = network.usual().prices.clone();
             let sharpness = |link: usize| prices[link] * cumulant(&network.groups(link), 2).sqrt();
             let priced =
@@ -64,16 +61,17 @@ impl Part {
         Part::around(network, prices, None).0
     }
 
-    /// With every class's mean. The calls on the `own` link are left to the caller.
-    fn around(network: &Network, prices: Vec<f64>, own: Option<usize>) -> (Part, Vec<f64>) {
+    /// Gives every class's mean too. The calls on the `own` link are left to the caller.
+    fn around(network: &Network, prices: Vec<f64>, refusing: Option<usize>) -> (Part, Vec<f64>) {
         let mean = |(class, log): (&Class, f64)| {
             // The same bits as the load, so that its table is shared.
             if log == class.load.ln() { class.load } else { log.exp() }
         };
         let means: Vec<f64> =
             network.classes.iter().zip(tilted_logs(network, &prices)).map(mean).collect();
-        let is_other =
-            |class: &usize| network.classes[*class].needs.iter().all(|need| Some(need.0) != own);
+        let is_other = |class: &usize| {
+            network.classes[*class].needs.iter().all(|need| Some(need.0) != refusing)
+        };
         let others = Classes::new(
             network,
             (0..means.len()).filter(is_other).map(|class| (class, means[class])),
@@ -81,20 +79,20 @@ impl Part {
         let prices: Vec<(usize, f64)> = prices
             .into_iter()
             .enumerate()
-            .filter(|&(link, price)| price != 0.0 && Some(link) != own)
+            .filter(|&(link, price)| price != 0.0 && Some(link) != refusing)
             .collect();
         let rent = prices.iter().map(|&(link, price)| price * network.links[link].capacity);
         let log_largest = means.iter().copied().chain(rent).sum();
-        (Part { log_largest, others, prices, own: Own::Nothing }, means)
+        (Part { log_largest, others, prices, refusing: Refusing::Nothing }, means)
     }
 
     fn in_window(network: &Network, link: usize, floor: f64, prices: Vec<f64>) -> Part {
         let (price, window) = (prices[link], (floor, network.links[link].capacity));
         let (part, means) = Part::around(network, prices, Some(link));
-        let filler = Filler::new(network, link, &means, window.1, price);
-        let largest = filler.largest(window);
-        let log_largest = part.log_largest + price * filler.anchor(window) + largest.ln();
-        Part { log_largest, own: Own::Window { filler, window, largest }, ..part }
+        let convolution = InverseConvolution::new(network, link, &means, window.1, price);
+        let largest = convolution.largest(window);
+        let log_largest = part.log_largest + price * convolution.anchor(window) + largest.ln();
+        Part { log_largest, refusing: Refusing::Window { convolution, window, largest }, ..part }
     }
 
     fn on_edge(problem: &Problem, region: usize, mut prices: Vec<f64>) -> Option<Part> {
@@ -116,7 +114,7 @@ impl Part {
         let table = Alias::new(&logs.iter().map(|log| (log - total).exp()).collect::<Vec<_>>())?;
         Some(Part {
             log_largest: part.log_largest + total,
-            own: Own::Edge { kinds, counts, table },
+            refusing: Refusing::Edge { kinds, counts, table },
             ..part
         })
     }
@@ -124,23 +122,23 @@ impl Part {
     /// Leaves a state in `used`, and gives its weight: 0 if it does not fit, and at most 1.
     pub fn sample(&self, network: &Network, used: &mut [f64], random: &mut Random) -> f64 {
         used.fill(0.0);
-        let own = match &self.own {
-            Own::Nothing => 1.0,
-            Own::Window { filler, window, largest } => {
-                filler.fill(network, *window, used, random) / largest
+        let weight = match &self.refusing {
+            Refusing::Nothing => 1.0,
+            Refusing::Window { convolution, window, largest } => {
+                convolution.fill(network, *window, used, random) / largest
             }
-            Own::Edge { kinds, counts, table } => {
+            Refusing::Edge { kinds, counts, table } => {
                 let present =
                     kinds.iter().zip(&counts[table.draw(random)]).filter(|kind| *kind.1 > 0.0);
                 present.for_each(|(kind, &count)| kind.add(count, network, used, random));
                 1.0
             }
         };
-        if own == 0.0 {
+        if weight == 0.0 {
             return 0.0;
         }
         self.others.add(network, used, random);
-        if network.admits(used) { own * self.log_share(network, used).exp() } else { 0.0 }
+        if network.admits(used) { weight * self.log_share(network, used).exp() } else { 0.0 }
     }
 
     /// What the prices take off the largest weight, in logarithms.

@@ -1,21 +1,21 @@
 //! Follows calls as they come and go (Lassila 1999, 4.3). Blocking does not depend on how long
 //! calls last, only on their load, so each lasts an exponential time of 1.
 
-use super::gibbs::{Chain, WARM_UP};
+use super::gibbs::{GibbsChain, WARM_UP};
 use super::vetted;
-use crate::solve::calls::Problem;
-use crate::solve::calls::network::occupy;
-use crate::solve::sampling::{Batch, Experiment, Moments, Random, Tally, pick};
-use crate::solve::{Answer, Failure, Session};
+use crate::numeric::{Random, pick};
+use crate::problem::Answer;
+use crate::solve::calls::{Problem, occupy};
+use crate::solve::sampling::{Batch, Experiment, Failure, Moments, Session, Tally};
 use rand::RngExt;
 
-/// Of the mean number of events between two visits to the most likely state.
+/// Two visits to the most likely state may be so many events apart, on average.
 const MAX_CYCLE: f64 = 1e6;
 /// Asking whether to halt takes as long as an event.
 const EVENTS_BETWEEN_CHECKS: u64 = 1 << 14;
 
 struct Process<'a> {
-    state: Chain<'a>,
+    state: GibbsChain<'a>,
     arrivals: f64,
     present: f64,
     events: u64,
@@ -23,7 +23,7 @@ struct Process<'a> {
 
 impl Process<'_> {
     fn new(problem: &Problem) -> Process<'_> {
-        let state = Chain::new(&problem.network);
+        let state = GibbsChain::new(&problem.network);
         let arrivals = problem.network.classes.iter().map(|class| class.load).sum();
         Process { arrivals, present: state.calls.iter().sum(), state, events: 0 }
     }
@@ -34,7 +34,7 @@ impl Process<'_> {
         if self.events.is_multiple_of(EVENTS_BETWEEN_CHECKS) && halted() {
             return None;
         }
-        let Chain { network, calls, used } = &mut self.state;
+        let GibbsChain { network, calls, used } = &mut self.state;
         let is_arrival = random.random::<f64>() * (self.arrivals + self.present) < self.arrivals;
         let class = match is_arrival {
             true => pick(network.classes.iter().map(|class| class.load), self.arrivals, random)?,
@@ -77,14 +77,6 @@ impl Experiment for WeightedSamples<'_> {
             [blocked, total].map(|times| Moments::of_series(&times[WARM_UP..]));
         Some(Tally { numerator, denominator: Some(denominator), events: process.events })
     }
-
-    fn log_scale(&self) -> f64 {
-        0.0
-    }
-
-    fn largest_sample(&self) -> Option<f64> {
-        None
-    }
 }
 
 pub fn regenerative_cost(problem: &Problem) -> Result<f64, String> {
@@ -124,13 +116,5 @@ impl Experiment for Cycles<'_> {
             denominator: Some(Moments::of(*samples, cycles.iter().map(|cycle| cycle.1))),
             events: process.events,
         })
-    }
-
-    fn log_scale(&self) -> f64 {
-        0.0
-    }
-
-    fn largest_sample(&self) -> Option<f64> {
-        None
     }
 }

@@ -2,11 +2,10 @@
 
 use super::part::Part;
 use super::vetted;
-use crate::numeric::{Matrix, Vector, log_sum_exp};
-use crate::solve::calls::Problem;
-use crate::solve::calls::dual::Mode;
-use crate::solve::sampling::{Batch, Experiment, Moments, Tally, estimate, pick};
-use crate::solve::{Answer, Failure, Kind, Session};
+use crate::numeric::{Matrix, Vector, log_sum_exp, pick};
+use crate::problem::{Answer, Kind};
+use crate::solve::calls::{Mode, Problem};
+use crate::solve::sampling::{Batch, Experiment, Failure, Moments, Session, Tally, estimate};
 use std::sync::Arc;
 
 /// Rejects the states that do not fit (Harvey and Hills 1979).
@@ -30,10 +29,6 @@ impl Experiment for Rejection<'_> {
             f64::from(fits && self.problem.refusals(&used) > 0)
         })?;
         Some(Tally { numerator: Moments::of(accepted, hits), ..Tally::default() })
-    }
-
-    fn log_scale(&self) -> f64 {
-        0.0
     }
 
     fn largest_sample(&self) -> Option<f64> {
@@ -127,9 +122,5 @@ impl Experiment for Shifted<'_> {
 
     fn log_scale(&self) -> f64 {
         self.log_unit - self.fitting.log_largest
-    }
-
-    fn largest_sample(&self) -> Option<f64> {
-        None
     }
 }

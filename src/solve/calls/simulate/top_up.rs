@@ -4,25 +4,23 @@
 //! Taking calls away always leaves a state that fits, so the sum is distributed just as calls with
 //! the higher load would be, and the weight needs no normalising constant.
 
-use super::filler::Filler;
-use super::gibbs::{Chain, spacing};
-use crate::numeric::log_sum_exp;
-use crate::numeric::roots::positive_root;
-use crate::solve::calls::network::Network;
-use crate::solve::calls::{Gate, Problem};
-use crate::solve::sampling::{Batch, Experiment, Moments, Random, Tally};
-use crate::solve::{Failure, Session};
+use super::Samplers;
+use super::gibbs::{GibbsChain, spacing};
+use super::inverse_convolution::InverseConvolution;
+use crate::numeric::{Random, log_sum_exp, positive_root};
+use crate::solve::calls::{Gate, Network, Problem};
+use crate::solve::sampling::{Batch, Experiment, Failure, Moments, Session, Tally};
 use rand::{Rng, SeedableRng};
 use std::sync::Arc;
 
 const PILOT_STATES: usize = 64;
-/// Of the states kept for the network's other questions: 64 MB.
+/// The states kept for the network's other questions may take 64 MB.
 const MAX_KEPT_NUMBERS: usize = 8 << 20;
 
 pub struct TopUp<'a> {
     problem: &'a Problem,
-    /// For each gate, what fills it, unless it is a region; and ln of the factor in its weights.
-    gates: Vec<(Gate, Option<Filler>, f64)>,
+    /// Each gate has what fills it, unless it is a region, and ln of the factor in its weights.
+    gates: Vec<(Gate, Option<InverseConvolution>, f64)>,
     log_largest: f64,
 }
 
@@ -47,40 +45,44 @@ impl<'a> TopUp<'a> {
             for &(class, need) in &network.users[link] {
                 means[class] = network.classes[class].load * (tilt * need).exp_m1();
             }
-            let filler = Filler::new(network, link, &means, capacity, -tilt);
+            let convolution = InverseConvolution::new(network, link, &means, capacity, -tilt);
             let log_factor = means.iter().sum::<f64>() - tilt * floor;
-            log_largests.push(log_factor + filler.largest_for(capacity - floor).ln());
-            gates.push((gate, Some(filler), log_factor));
+            log_largests.push(log_factor + convolution.largest_for(capacity - floor).ln());
+            gates.push((gate, Some(convolution), log_factor));
         }
         Ok(TopUp { problem, gates, log_largest: log_sum_exp(log_largests.into_iter()) })
     }
 
     fn sample(&self, state: &[f64], used: &mut [f64], random: &mut Random) -> f64 {
         let network = &self.problem.network;
-        let mut at_gate = |(gate, filler, log_factor): &(Gate, Option<Filler>, f64)| {
-            used.copy_from_slice(state);
-            let (present, capacity) = (state[gate.link], network.links[gate.link].capacity);
-            let chance = match filler {
-                Some(filler) => {
-                    filler.fill(network, (gate.floor - present, capacity - present), used, random)
+        let mut at_gate =
+            |(gate, convolution, log_factor): &(Gate, Option<InverseConvolution>, f64)| {
+                used.copy_from_slice(state);
+                let (present, capacity) = (state[gate.link], network.links[gate.link].capacity);
+                let chance = match convolution {
+                    Some(convolution) => convolution.fill(
+                        network,
+                        (gate.floor - present, capacity - present),
+                        used,
+                        random,
+                    ),
+                    None => f64::from(self.problem.refuses(gate, state)),
+                };
+                match chance > 0.0 && network.admits(used) {
+                    true => {
+                        chance * (log_factor - self.log_largest).exp()
+                            / self.problem.refusals(used) as f64
+                    }
+                    false => 0.0,
                 }
-                None => f64::from(self.problem.refuses(gate, state)),
             };
-            match chance > 0.0 && network.admits(used) {
-                true => {
-                    chance * (log_factor - self.log_largest).exp()
-                        / self.problem.refusals(used) as f64
-                }
-                false => 0.0,
-            }
-        };
         self.gates.iter().map(&mut at_gate).sum()
     }
 }
 
 /// What each link carries, from a fixed few states.
 fn mean_use<'a>(network: &'a Network, session: &Session) -> Result<&'a [f64], Failure> {
-    if let Some(known) = network.samplers.mean_use.get() {
+    if let Some(known) = Samplers::of(network).mean_use.get() {
         return Ok(known);
     }
     let states = states(network, 0, PILOT_STATES, &|| session.stop().is_some());
@@ -88,7 +90,7 @@ fn mean_use<'a>(network: &'a Network, session: &Session) -> Result<&'a [f64], Fa
     let links = network.links.len();
     let mean =
         |link: usize| states[link..].iter().step_by(links).sum::<f64>() / PILOT_STATES as f64;
-    Ok(network.samplers.mean_use.get_or_init(|| (0..links).map(mean).collect()))
+    Ok(Samplers::of(network).mean_use.get_or_init(|| (0..links).map(mean).collect()))
 }
 
 /// What is in use on each link, in so many states of one chain.
@@ -98,12 +100,12 @@ fn states(
     count: usize,
     halted: &dyn Fn() -> bool,
 ) -> Option<Arc<Vec<f64>>> {
-    let shelf = &network.samplers.states;
+    let shelf = &Samplers::of(network).states;
     if let Some(known) = shelf.lock().get(&key) {
         return Some(known.clone());
     }
     let (mut random, sweeps) = (Random::seed_from_u64(key), spacing(network));
-    let mut chain = Chain::warmed_up(network, &mut random, halted)?;
+    let mut chain = GibbsChain::warmed_up(network, &mut random, halted)?;
     let mut states = Vec::with_capacity(count * network.links.len());
     for _ in 0..count {
         chain.advance(sweeps, &mut random, halted)?;

@@ -5,12 +5,13 @@
 //! in a Cauchy matrix; `docs/methods.md` derives it. All terms are positive and kept as logarithms.
 
 use crate::numeric::{dot, largest, log_sum_exp};
-use crate::solve::fluid::{Event, Problem, Queue};
-use crate::solve::{Failure, Session};
+use crate::problem::{Event, FluidNode, FluidQueue};
+use crate::solve::sampling::{Failure, Session};
+use crate::traffic::TrafficSource;
 use fearless_simd::{Level, dispatch};
 
 /// `None` where there is no closed form.
-pub fn seconds(problem: &Problem) -> Option<f64> {
+pub fn seconds(problem: &FluidNode) -> Option<f64> {
     let [class] = &problem.queue.mix.classes[..] else { return None };
     let applies = match problem.event {
         Event::Overflow(_) => true,
@@ -18,10 +19,10 @@ pub fn seconds(problem: &Problem) -> Option<f64> {
         Event::Loss(_) => problem.queue.mean_drift().abs() > 1e-6 * problem.queue.room(),
         _ => false,
     };
-    (applies && class.chain.states() == 2).then(|| 1.2e-9 * class.count.powi(2))
+    (applies && class.source.states() == 2).then(|| 1.2e-9 * class.count.powi(2))
 }
 
-pub fn solve(problem: &Problem, session: &Session) -> Result<f64, Failure> {
+pub fn solve(problem: &FluidNode, session: &Session) -> Result<f64, Failure> {
     seconds(problem).ok_or(Failure::Inaccurate)?;
     let queue = &problem.queue;
     let spill = match problem.event {
@@ -33,12 +34,17 @@ pub fn solve(problem: &Problem, session: &Session) -> Result<f64, Failure> {
             queue.mean_drift() + idle
         }
         Event::Loss(size) => Modes::of(queue)?.spill_rate(size, session)?,
-        event => return Modes::of(queue)?.overflow(event.level(), session),
+        event => return Modes::of(queue)?.overflow(event.level(), false, session),
     };
     Ok(spill / queue.mix.mean())
 }
 
-/// In units where a source's peak is 1 and its two jump rates add up to 1.
+/// The mean content of an unlimited buffer.
+pub fn mean_content(queue: &FluidQueue, session: &Session) -> Result<f64, Failure> {
+    Modes::of(queue)?.overflow(0.0, true, session)
+}
+
+/// The modes are in units where a source's peak is 1 and its two jump rates add up to 1.
 struct Modes {
     sources: f64,
     /// The rates of switching on and off.
@@ -60,10 +66,10 @@ struct Mode {
 }
 
 impl Modes {
-    /// For a load below 1.
-    fn of(queue: &Queue) -> Result<Modes, Failure> {
+    /// The load must be below 1.
+    fn of(queue: &FluidQueue) -> Result<Modes, Failure> {
         let class = &queue.mix.classes[0];
-        let (chain, n) = (&class.chain, class.count);
+        let (chain, n) = (&class.source, class.count);
         let busy = usize::from(chain.rates[1] > 0.0);
         let (on, off) = (chain.stationary[busy], chain.stationary[1 - busy]);
         let unrounded = queue.room() / chain.peak();
@@ -117,7 +123,8 @@ impl Modes {
         (self.sources - mode.minor) * major.ln() + mode.minor * minor.ln()
     }
 
-    fn overflow(&self, level: f64, session: &Session) -> Result<f64, Failure> {
+    /// The chance of more than the level, or its integral from there up.
+    fn overflow(&self, level: f64, is_integral: bool, session: &Session) -> Result<f64, Failure> {
         let decays: Vec<f64> = self.falling.iter().map(|mode| mode.decay).collect();
         let log_decays = log_distances(0.0, &decays);
         let mut terms = Vec::new();
@@ -131,6 +138,8 @@ impl Modes {
                 self.on * self.off * mode.decay / (total * minor),
             );
             let weight = log_decays - mode.decay.ln() - log_distances(mode.decay, &decays);
+            let weight =
+                weight + if is_integral { (self.bits_per_unit / mode.decay).ln() } else { 0.0 };
             terms.push(mass + weight - mode.decay * level / self.bits_per_unit);
         }
         Ok(log_sum_exp(terms.into_iter()).exp())
@@ -139,13 +148,14 @@ impl Modes {
     fn spill_rate(&self, size: f64, session: &Session) -> Result<f64, Failure> {
         let decays = |modes: &[Mode]| -> Vec<f64> { modes.iter().map(|mode| mode.decay).collect() };
         let (falling, rising) = (decays(&self.falling), decays(&self.rising));
-        let log_weights = |modes: &[Mode], own: &[f64], others: &[f64], sign: f64| {
+        let log_weights = |modes: &[Mode], alike: &[f64], others: &[f64], sign: f64| {
             let weight = |&mode: &Mode| {
                 session.check()?;
                 let (major, minor) = self.eigenvalues(mode);
                 let all_off = self.log_over_sources(mode, self.off / major, self.off / minor);
                 let gain = all_off - mode.decay * size / self.bits_per_unit;
-                Ok(sign * gain + log_distances(mode.decay, others) - log_distances(mode.decay, own))
+                Ok(sign * gain + log_distances(mode.decay, others)
+                    - log_distances(mode.decay, alike))
             };
             modes.iter().map(weight).collect::<Result<Vec<f64>, Failure>>()
         };
@@ -159,8 +169,8 @@ impl Modes {
                 decays.iter().zip(logs).map(|(&decay, log)| (decay, ((log + shift) / 2.0).exp()));
             scaled.filter(|&(_, root)| root > 1e-16).unzip()
         };
-        let (rows, columns) =
-            (significant(&falling, &log_alpha, -shift), significant(&rising, &log_beta, shift));
+        let rows = significant(&falling, &log_alpha, -shift);
+        let columns = significant(&rising, &log_beta, shift);
         let apply = |x: &[f64]| {
             let round_trip = cauchy_product(&rows, &columns, &cauchy_product(&columns, &rows, x));
             x.iter().zip(round_trip).map(|(x, back)| x - back).collect()

@@ -5,28 +5,30 @@
 //! algorithm for the queue's Riccati equation, with every intermediate layer meaningful. Applied to
 //! the time-reversed sources, layers give all three metrics.
 
-use super::lumped::Lumped;
-use crate::numeric::markov::{NEGLIGIBLE, normalise, occupancy};
-use crate::numeric::{Matrix, Vector, largest};
-use crate::solve::fluid::{Event, Mix, Problem, Queue};
-use crate::solve::{Failure, Session};
+use crate::traffic::Chain;
+
+use crate::numeric::{Matrix, NEGLIGIBLE, Vector, largest, normalise, occupancy};
+use crate::problem::{Event, FluidNode, FluidQueue};
+use crate::solve::sampling::{Failure, Session};
+use crate::traffic::FluidMix;
+use crate::traffic::Lumped;
 
 const MAX_DOUBLINGS: usize = 1100;
 
 /// The joint chain of the reversed sources, with its states sorted by their drift.
-struct Walk {
-    chain: Lumped,
-    drifts: Vec<f64>,
-    up: Vec<usize>,
-    down: Vec<usize>,
-    level: Vec<usize>,
+pub(super) struct DriftChain {
+    pub chain: Lumped,
+    pub drifts: Vec<f64>,
+    pub up: Vec<usize>,
+    pub down: Vec<usize>,
+    pub level: Vec<usize>,
     /// Driftless states are censored: only the moving state that follows one matters.
-    after_level: Matrix,
-    per_bit: Matrix,
+    pub after_level: Matrix,
+    pub per_bit: Matrix,
 }
 
-impl Walk {
-    fn of(queue: &Queue) -> Walk {
+impl DriftChain {
+    pub fn of(queue: &FluidQueue) -> DriftChain {
         let chain = Lumped::of(&queue.reversed().mix);
         let drifts: Vec<f64> = chain.rates.iter().map(|&rate| queue.drift(rate)).collect();
         let having = |keep: fn(f64) -> bool| -> Vec<usize> {
@@ -41,16 +43,16 @@ impl Walk {
             chain.block(&moving, &moving) + chain.block(&moving, &level) * &after_level;
         per_bit.fill_diagonal(0.0);
         per_bit.row_iter_mut().zip(&moving).for_each(|(mut row, &i)| row /= drifts[i].abs());
-        Walk { chain, drifts, up, down, level, after_level, per_bit }
+        DriftChain { chain, drifts, up, down, level, after_level, per_bit }
     }
 
-    fn layer(&self, bits: f64, session: &Session) -> Result<Layer, Failure> {
+    pub fn layer(&self, bits: f64, session: &Session) -> Result<Layer, Failure> {
         Layer::of_thickness(bits, &self.per_bit, self.up.len(), session)
     }
 
     /// The mean of `weight` where the walk leaves by the top of one layer, and not by the bottom of
     /// the other below it.
-    fn passing(&self, above: &Layer, below: &Layer, weight: impl Fn(usize) -> f64) -> f64 {
+    pub fn passing(&self, above: &Layer, below: &Layer, weight: impl Fn(usize) -> f64) -> f64 {
         let exits =
             above.up_through.column_sum() + &above.up_back * below.down_through.column_sum();
         let attempts = occupancy(&(&above.up_back * &below.down_back), &exits);
@@ -67,10 +69,10 @@ impl Walk {
     }
 }
 
-pub fn solve(Problem { queue, event }: &Problem, session: &Session) -> Result<f64, Failure> {
-    let walk = Walk::of(queue);
-    let Walk { chain, drifts, up, down, per_bit, .. } = &walk;
-    let buffer = walk.layer(event.level(), session)?;
+pub fn solve(FluidNode { queue, event }: &FluidNode, session: &Session) -> Result<f64, Failure> {
+    let joint = DriftChain::of(queue);
+    let DriftChain { chain, drifts, up, down, per_bit, .. } = &joint;
+    let buffer = joint.layer(event.level(), session)?;
     let below = || Layer::bottomless(&buffer, event.level(), per_bit, session);
     // How fast each filling state fills, weighted by its chance, relative to the likeliest.
     let log_scale = largest(up.iter().map(|&i| chain.log_stationary[i]));
@@ -78,7 +80,7 @@ pub fn solve(Problem { queue, event }: &Problem, session: &Session) -> Result<f6
         (chain.log_stationary[up[i]] - log_scale).exp() * drifts[up[i]]
     });
     Ok(match event {
-        Event::Overflow(_) => walk.passing(&buffer, &below()?, |_| 1.0),
+        Event::Overflow(_) => joint.passing(&buffer, &below()?, |_| 1.0),
         Event::BusyOverflow(_) => {
             // Backwards in time, a busy period's start is where the net input peaks for good.
             let last_peak = per_bit.view((0, up.len()), (up.len(), down.len()))
@@ -93,58 +95,73 @@ pub fn solve(Problem { queue, event }: &Problem, session: &Session) -> Result<f6
 /// For a part of the traffic in a queue that can fill: the rate at which it is lost, and at which
 /// it arrives to find more than `level`, which lies below the size.
 pub fn portion(
-    queue: &Queue,
-    own: &Mix,
+    queue: &FluidQueue,
+    part: &FluidMix,
     size: f64,
     level: Option<f64>,
     session: &Session,
 ) -> Result<(f64, f64), Failure> {
-    // Identical sources are interchangeable, so the part has its share of their class's rate.
-    let mut shares = queue.reversed().mix;
-    for (class, forward) in shares.classes.iter_mut().zip(&queue.mix.classes) {
-        let count =
-            own.classes.iter().find(|own| own.chain == forward.chain).map_or(0.0, |own| own.count);
-        class.chain.rates.iter_mut().for_each(|rate| *rate *= count / class.count);
-    }
-    let own_rates: Vec<f64> =
-        Lumped::of(&shares).rates.iter().map(|rate| own.base + rate).collect();
+    let part_rates = Vec::from_iter(
+        summed(queue, part, |chain| chain.rates.clone()).iter().map(|rate| part.base + rate),
+    );
     let spill = |chain: &Lumped, i: usize| match queue.drift(chain.rates[i]) {
         drift if drift > 0.0 => {
-            chain.log_stationary[i].exp() * drift * own_rates[i] / (queue.mix.base + chain.rates[i])
+            chain.log_stationary[i].exp() * drift * part_rates[i]
+                / (queue.mix.base + chain.rates[i])
         }
         _ => 0.0,
     };
     if is_always_full(queue, size) {
         let chain = Lumped::of(&queue.reversed().mix);
-        return Ok(((0..own_rates.len()).map(|i| spill(&chain, i)).sum(), own.mean()));
+        return Ok(((0..part_rates.len()).map(|i| spill(&chain, i)).sum(), part.mean()));
     }
-    let walk = Walk::of(queue);
+    let joint = DriftChain::of(queue);
     let mut lost = 0.0;
     if size.is_finite() {
-        let full = walk.layer(size, session)?.up_through.column_sum();
-        lost = walk.up.iter().zip(&full).map(|(&i, full)| spill(&walk.chain, i) * full).sum();
+        let full = joint.layer(size, session)?.up_through.column_sum();
+        lost = joint.up.iter().zip(&full).map(|(&i, full)| spill(&joint.chain, i) * full).sum();
     }
     let Some(level) = level else { return Ok((lost, 0.0)) };
-    let above = walk.layer(level, session)?;
+    let above = joint.layer(level, session)?;
     let below = match size.is_finite() {
-        true => walk.layer(size - level, session)?,
-        false => Layer::bottomless(&above, level, &walk.per_bit, session)?,
+        true => joint.layer(size - level, session)?,
+        false => Layer::bottomless(&above, level, &joint.per_bit, session)?,
     };
-    Ok((lost, walk.passing(&above, &below, |i| own_rates[i])))
+    Ok((lost, joint.passing(&above, &below, |i| part_rates[i])))
 }
 
-pub fn is_always_full(queue: &Queue, size: f64) -> bool {
+/// For each joint state, it gives the sum of a value over the sources of a part of the traffic. Identical
+/// sources are interchangeable, so the part has its share of their class's sum.
+pub(super) fn summed(
+    queue: &FluidQueue,
+    part: &FluidMix,
+    by_state: fn(&Chain) -> Vec<f64>,
+) -> Vec<f64> {
+    let mut shares = queue.reversed().mix.clone();
+    for (class, forward) in shares.classes.iter_mut().zip(&queue.mix.classes) {
+        let count = part
+            .classes
+            .iter()
+            .find(|same| same.source == forward.source)
+            .map_or(0.0, |same| same.count);
+        class.source.rates =
+            by_state(&forward.source).iter().map(|value| value * (count / class.count)).collect();
+    }
+    Lumped::of(&shares).rates
+}
+
+pub fn is_always_full(queue: &FluidQueue, size: f64) -> bool {
     size == 0.0 || queue.drift(0.0) >= 0.0
 }
 
 /// For a path that enters at the bottom going up, or at the top going down: the chances that it
 /// passes through or comes back, by the states in which it enters and leaves.
 #[derive(Clone)]
-struct Layer {
-    up_through: Matrix,
-    up_back: Matrix,
-    down_through: Matrix,
-    down_back: Matrix,
+pub(super) struct Layer {
+    pub up_through: Matrix,
+    pub up_back: Matrix,
+    pub down_through: Matrix,
+    pub down_back: Matrix,
 }
 
 impl Layer {
@@ -167,7 +184,7 @@ impl Layer {
     }
 
     /// Thickens `start` until its bottom no longer matters.
-    fn bottomless(
+    pub fn bottomless(
         start: &Layer,
         bits: f64,
         per_bit: &Matrix,
@@ -192,8 +209,7 @@ impl Layer {
         Err(Failure::Inaccurate)
     }
 
-    /// From the Taylor series of the transfer matrix, which carries exit probabilities from the
-    /// bottom of the layer to its top.
+    /// Sums the Taylor series of the transfer matrix, which carries exit probabilities up through the layer.
     fn thin(bits: f64, per_bit: &Matrix, ups: usize, session: &Session) -> Result<Layer, Failure> {
         let (states, leaving) = (per_bit.nrows(), per_bit.column_sum());
         let entry = |i: usize, j: usize| {

@@ -9,10 +9,8 @@ use super::measure::Measure;
 use super::start::{Favour, Starts};
 use super::walk::{Course, Floor, walk};
 use crate::numeric::largest;
-use crate::solve::fluid::Queue;
-use crate::solve::fluid::bound::Martingale;
-use crate::solve::sampling::{Batch, Experiment, Moments, Tally};
-use crate::solve::{Failure, Session};
+use crate::problem::{FluidQueue, Martingale};
+use crate::solve::sampling::{Batch, Experiment, Failure, Moments, Session, Tally};
 
 /// An untwisted path backwards is given up once its chance of rising again is below this, which
 /// also bounds the relative bias.
@@ -75,7 +73,7 @@ impl BusyPeriods {
     }
 }
 
-fn untwisted(reversed: &Queue) -> (Measure, Course) {
+fn untwisted(reversed: &FluidQueue) -> (Measure, Course) {
     let floor = Floor::fading(Martingale::of(reversed), SURELY_EMPTY);
     (Measure::plain(reversed), Course { floor, ceiling: 0.0 })
 }
@@ -101,9 +99,5 @@ impl Experiment for BusyPeriods {
 
     fn log_scale(&self) -> f64 {
         self.forwards.0.log_scale - self.any_start.log_scale
-    }
-
-    fn largest_sample(&self) -> Option<f64> {
-        None
     }
 }

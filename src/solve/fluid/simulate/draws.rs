@@ -1,8 +1,9 @@
 //! Random numbers for all lanes, made many steps ahead so that no step waits for a logarithm.
 
 use super::row::{GROUPS, Row, WIDTH};
-use crate::solve::sampling::Random;
-use fearless_simd::{f64x8, prelude::*, u64x8};
+use crate::numeric::Random;
+use fearless_simd::prelude::*;
+use fearless_simd::{f64x8, u64x8};
 use rand::Rng;
 use std::array::from_fn;
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
@@ -60,7 +61,7 @@ impl Draws {
     }
 }
 
-/// In the open interval (0, 1).
+/// Draws from the open interval (0, 1).
 #[inline(always)]
 fn uniform<S: Simd>([a, b, c, d]: &mut [u64x8<S>; 4]) -> f64x8<S> {
     let (bits, shifted) = (*a + *d, *b << 17);

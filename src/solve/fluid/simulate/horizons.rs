@@ -5,10 +5,11 @@
 //! many sources that makes its weights vary enormously. The twist exp(θA(t)) lets go as its
 //! horizon t nears; a mixture over the likely horizons covers every likely path.
 
-use crate::numeric::roots::maximum;
-use crate::numeric::{dot, largest, log_sum_exp, smallest};
-use crate::solve::fluid::{Chain, Queue};
-use crate::solve::{Failure, Session};
+use crate::numeric::{dot, largest, log_sum_exp, maximum, smallest};
+use crate::problem::FluidQueue;
+use crate::solve::rare::{Calming, ways};
+use crate::solve::sampling::{Failure, Session};
+use crate::traffic::{Chain, TrafficSource};
 use serde::Serialize;
 
 /// The constant twist serves alone while its weights' second moment is below this many times their
@@ -34,6 +35,9 @@ pub struct Twist {
     pub share: f64,
     /// The event is about as likely as exp(−exponent), by way of this twist.
     pub exponent: f64,
+    /// It is set if the twist leaves some rare bursts untwisted.
+    #[serde(skip)]
+    pub calming: Option<Calming>,
 }
 
 /// How the sources behave under the constant twist.
@@ -49,9 +53,10 @@ struct Conjugate {
 impl Conjugate {
     /// A weight is exp(−θx) (E h) / h(final state). A short path ends near where it starts, and a
     /// long one in the twisted equilibrium.
-    fn of(queue: &Queue, level: f64) -> Conjugate {
+    fn of(queue: &FluidQueue, level: f64) -> Conjugate {
         let decay = queue.decay();
-        let twist = Twist { decay, horizon: None, share: 1.0, exponent: decay * level };
+        let twist =
+            Twist { decay, horizon: None, share: 1.0, exponent: decay * level, calming: None };
         let mut sum = Conjugate {
             twist,
             log_spread: 0.0,
@@ -60,17 +65,17 @@ impl Conjugate {
             jump_rate: 0.0,
         };
         for class in &queue.mix.classes {
-            let log_h: Vec<f64> = class.chain.eigenvector(decay).iter().map(|h| h.ln()).collect();
-            let twisted = class.chain.conjugate(decay);
+            let log_h: Vec<f64> = class.source.eigenvector(decay).iter().map(|h| h.ln()).collect();
+            let twisted = class.source.conjugate(decay);
             let moment = |chain: &Chain, power: f64| {
                 chain.log_average(&log_h.iter().map(|log| power * log).collect::<Vec<_>>())
             };
-            let short = moment(&class.chain, 1.0) + moment(&class.chain, -1.0);
+            let short = moment(&class.source, 1.0) + moment(&class.source, -1.0);
             let long = moment(&twisted, -2.0) - 2.0 * moment(&twisted, -1.0);
             sum.log_spread += class.count * short.max(long);
             sum.log_ratio = sum.log_ratio.max(-smallest(log_h.iter().copied()));
             sum.twist.exponent -=
-                class.count * (moment(&class.chain, 1.0) + moment(&twisted, -1.0));
+                class.count * (moment(&class.source, 1.0) + moment(&twisted, -1.0));
             sum.drift += class.count * twisted.mean();
             sum.jump_rate +=
                 class.count * dot(&twisted.stationary, twisted.jumps.column_sum().as_slice());
@@ -83,11 +88,38 @@ impl Conjugate {
     }
 }
 
-pub fn constant_if_enough(queue: &Queue) -> Option<Twist> {
+pub fn constant_if_enough(queue: &FluidQueue) -> Option<Twist> {
     Some(Conjugate::of(queue, 0.0)).filter(Conjugate::is_enough).map(|conjugate| conjugate.twist)
 }
 
-pub fn choose(queue: &Queue, level: f64, session: &Session) -> Result<Vec<Twist>, Failure> {
+/// The twists of all the sources come last, and have half of the samples or more.
+pub fn choose_for_all_ways(
+    queue: &FluidQueue,
+    level: f64,
+    session: &Session,
+) -> Result<Vec<Twist>, Failure> {
+    let (ways, mut twists) = (ways(queue, level), Vec::new());
+    for way in &ways {
+        let of_way = match way.calming.under_way {
+            Some(_) => {
+                vec![Twist { share: 1.0, ..likeliest_horizon(&way.queue, way.level, session)? }]
+            }
+            None => choose(&way.queue, way.level, session)?,
+        };
+        let (share, calming) = (0.5 / ways.len() as f64, Some(way.calming));
+        twists.extend(of_way.iter().map(|twist| Twist {
+            share: share * twist.share,
+            calming,
+            ..*twist
+        }));
+    }
+    let share = if ways.is_empty() { 1.0 } else { 0.5 };
+    let whole = choose(queue, level, session)?;
+    twists.extend(whole.iter().map(|twist| Twist { share: share * twist.share, ..*twist }));
+    Ok(twists)
+}
+
+pub fn choose(queue: &FluidQueue, level: f64, session: &Session) -> Result<Vec<Twist>, Failure> {
     let conjugate = Conjugate::of(queue, level);
     let Conjugate { twist: constant @ Twist { decay, .. }, log_spread, .. } = conjugate;
     if !(log_spread + constant.exponent).is_finite() {
@@ -118,7 +150,11 @@ pub fn choose(queue: &Queue, level: f64, session: &Session) -> Result<Vec<Twist>
 }
 
 /// The twist by way of which the level is most likely passed (Botvich and Duffield 1995).
-pub fn likeliest_horizon(queue: &Queue, level: f64, session: &Session) -> Result<Twist, Failure> {
+pub fn likeliest_horizon(
+    queue: &FluidQueue,
+    level: f64,
+    session: &Session,
+) -> Result<Twist, Failure> {
     let conjugate = Conjugate::of(queue, level);
     let search = Search { queue, level, decay: conjugate.twist.decay, session };
     let coarse = search.sweep(&conjugate)?;
@@ -151,7 +187,7 @@ impl Best {
 }
 
 struct Search<'a> {
-    queue: &'a Queue,
+    queue: &'a FluidQueue,
     level: f64,
     decay: f64,
     session: &'a Session<'a>,
@@ -168,7 +204,7 @@ impl Search<'_> {
             decay * (self.level + self.queue.room() * horizon) - growth
         };
         // A short horizon needs a θ of the order of 1 / (peak × horizon).
-        let peak = smallest(self.queue.mix.classes.iter().map(|class| class.chain.peak()));
+        let peak = smallest(self.queue.mix.classes.iter().map(|class| class.source.peak()));
         let steepest = (1e3 / (self.decay * peak * horizon)).max(30.0).ln();
         let (log_ratio, exponent) = maximum(exponent, (-4.0, steepest), 18);
         Ok(Twist {
@@ -176,6 +212,7 @@ impl Search<'_> {
             horizon: Some(horizon),
             share: 0.0,
             exponent,
+            calming: None,
         })
     }
 
@@ -183,7 +220,7 @@ impl Search<'_> {
     fn sweep(&self, conjugate: &Conjugate) -> Result<Vec<Twist>, Failure> {
         let Search { queue, level, decay, .. } = *self;
         // Within a horizon shorter than any of the queue's time scales, nothing happens.
-        let peak = largest(queue.mix.classes.iter().map(|class| class.chain.peak()));
+        let peak = largest(queue.mix.classes.iter().map(|class| class.source.peak()));
         let moment = 0.3 / (conjugate.jump_rate + decay * peak);
         let soonest = (1.001 * level / queue.drift(queue.mix.total(Chain::peak))).max(moment);
         let typical = (level / conjugate.drift).max(soonest);

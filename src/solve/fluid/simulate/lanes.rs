@@ -6,14 +6,15 @@
 use super::draws::Draws;
 use super::layout::Layout;
 use super::row::{GROUPS, Row, WIDTH};
-use crate::solve::sampling::Random;
-use fearless_simd::{Level, dispatch, f64x8, mask64x8, prelude::*};
+use crate::numeric::Random;
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, f64x8, mask64x8};
 
 /// One source's jump rates, in the form that the lanes use.
 pub struct JumpRates {
-    /// By slot: their sum.
+    /// For each slot, it holds their sum.
     leaving: Vec<f64>,
-    /// For each jump but a slot's first: the share of that sum in the jumps before it.
+    /// For each jump but a slot's first, it holds the share of that sum in the jumps before it.
     thresholds: Vec<f64>,
 }
 
@@ -62,7 +63,7 @@ pub struct Lanes {
     slots: Vec<Slot>,
     later_jumps: Vec<LaterJump>,
     level: Row,
-    /// As of the last step's wait.
+    /// The drift is that of the last step's wait.
     drift: Row,
     floor: Row,
     ceiling: f64,
@@ -84,8 +85,8 @@ impl Lanes {
         for (number, (slot, &sends)) in layout.slots.iter().zip(&layout.rates).enumerate() {
             let mut destinations =
                 layout.jumps[slot.jumps.clone()].iter().map(|jump| jump.to as f64);
-            let (number, first_destination) =
-                (number as f64, destinations.next().unwrap_or_default());
+            let number = number as f64;
+            let first_destination = destinations.next().unwrap_or_default();
             slots.push(Slot {
                 number,
                 sends,

@@ -1,17 +1,16 @@
 //! The lumped sources as flat tables. A slot is one state of one class, and a path's state is the
 //! number of sources in each slot.
 
-use crate::numeric::dot;
-use crate::solve::fluid::Queue;
-use crate::solve::sampling::Random;
+use crate::numeric::{Random, dot};
+use crate::problem::FluidQueue;
 use rand::RngExt;
 use std::ops::Range;
 
 pub struct Layout {
-    pub queue: Queue,
+    pub queue: FluidQueue,
     pub slots: Vec<Slot>,
     pub jumps: Vec<Jump>,
-    /// By slot, as in `slots`.
+    /// Each slot has its rate, in the order of `slots`.
     pub rates: Vec<f64>,
     /// Each class's slots.
     pub classes: Vec<Range<usize>>,
@@ -25,14 +24,14 @@ pub struct Slot {
 pub struct Jump {
     pub from: usize,
     pub to: usize,
-    /// For one source, untwisted.
+    /// This is the untwisted rate for one source.
     pub rate: f64,
 }
 
 impl Layout {
-    pub fn of(queue: &Queue) -> Layout {
+    pub fn of(queue: &FluidQueue) -> Layout {
         let (mut slots, mut jumps, mut rates, mut classes) = (vec![], vec![], vec![], vec![]);
-        for chain in queue.mix.classes.iter().map(|class| &class.chain) {
+        for chain in queue.mix.classes.iter().map(|class| &class.source) {
             let first = slots.len();
             for (i, row) in chain.jumps.row_iter().enumerate() {
                 let start = jumps.len();
@@ -54,8 +53,8 @@ impl Layout {
         self.queue.drift(dot(counts, &self.rates))
     }
 
-    /// From a state that fills the buffer: the total rate of the jumps that end the filling, and
-    /// the state after one of them, drawn in proportion.
+    /// From a state that fills the buffer, it gives the total rate of the jumps that end the filling, and the state
+    /// after one of them, drawn in proportion.
     pub fn step_back(&self, counts: &[f64], random: &mut Random) -> Option<(f64, Vec<f64>)> {
         let rate = dot(counts, &self.rates);
         if self.queue.drift(rate) <= 0.0 {
@@ -64,9 +63,9 @@ impl Layout {
         let (mut total, mut chosen) = (0.0, None);
         for jump in self.jumps.iter().filter(|jump| counts[jump.from] > 0.0) {
             if self.queue.drift(rate - self.rates[jump.from] + self.rates[jump.to]) <= 0.0 {
-                let own = counts[jump.from] * jump.rate;
-                total += own;
-                if random.random::<f64>() * total <= own {
+                let speed = counts[jump.from] * jump.rate;
+                total += speed;
+                if random.random::<f64>() * total <= speed {
                     chosen = Some(jump);
                 }
             }

@@ -9,10 +9,12 @@ use super::horizons::Twist;
 use super::lanes::JumpRates;
 use super::layout::Layout;
 use super::start::{Favour, Placement, Starts, pick};
-use crate::numeric::{dot, largest, log_sum_exp, smallest};
-use crate::solve::fluid::{Chain, Queue};
-use crate::solve::sampling::{Batch, Random};
-use crate::solve::{Failure, Session};
+use crate::base::Sort;
+use crate::numeric::{Random, dot, largest, log_sum_exp, smallest};
+use crate::problem::FluidQueue;
+use crate::solve::rare::instant_tilts;
+use crate::solve::sampling::{Batch, Failure, Session};
+use crate::traffic::{Chain, Class};
 
 /// A stage is halved while holding the twists still in it adds more than this to the variance of
 /// a log weight, but at most `MAX_HALVINGS` times.
@@ -24,23 +26,23 @@ pub struct Measure {
     /// Weights are given in units of e to this power.
     pub log_scale: f64,
     pub stages: Vec<Stage>,
-    /// Set for no twist and for the constant one, where the time spent in the slots matters only
-    /// through the level reached, as θ times it. The lanes then need not add it up.
+    /// It is set for no twist and for the constant one, where the time spent in the slots matters only through the
+    /// level reached, as θ times it. The lanes then need not add it up.
     pub decay: Option<f64>,
     shares: Vec<f64>,
     placements: Vec<Placement>,
-    /// By slot; empty if no states are favoured.
+    /// Each slot has a score, unless no states are favoured.
     scores: Vec<f64>,
     /// ln(chance of a slot at the start / its chance in equilibrium).
     log_start: Table,
-    /// By component: ln of its share, over its mean score.
+    /// For each component, it holds ln of its share, over its mean score.
     log_offsets: Vec<f64>,
 }
 
 pub struct Stage {
-    /// Infinite for the last.
+    /// The last stage lasts for ever.
     pub duration: f64,
-    /// By component.
+    /// Each component has its own.
     pub jump_rates: Vec<JumpRates>,
     log_g: Table,
     potential: Table,
@@ -106,7 +108,7 @@ impl Stage {
                 || slots.clone().map(|slot| self.potential.0[slot] + decay * layout.rates[slot]);
             lowest += class.count * smallest(growth());
             highest += class.count * largest(growth());
-            jump_rate += class.count * class.chain.jumps.column_sum().min();
+            jump_rate += class.count * class.source.jumps.column_sum().min();
         }
         [lowest, highest]
             .iter()
@@ -116,51 +118,73 @@ impl Stage {
 
 impl Measure {
     /// The sources as they are.
-    pub fn plain(queue: &Queue) -> Measure {
-        Measure::untwisted(queue, 0.0, 0.0, Favour::None)
+    pub fn plain(queue: &FluidQueue) -> Measure {
+        let start = queue.mix.classes.iter().flat_map(|class| class.source.potential(0.0));
+        Measure::untwisted(queue, &[start.collect()], 0.0, Favour::None)
     }
 
     /// The sources as they are, but started at a rate near the capacity.
-    pub fn at_capacity(queue: &Queue, favour: Favour) -> Measure {
-        let (tilt, log_chance) = queue.instant_tilt();
-        Measure::untwisted(queue, tilt, log_chance, favour)
+    pub fn at_capacity(queue: &FluidQueue, favour: Favour) -> Measure {
+        let classes = queue.mix.classes.iter().map(|class| (class.source.clone(), class.count));
+        let (tilts, log_chance) = instant_tilts(&classes.collect::<Vec<_>>(), queue.room());
+        let starts: Vec<Vec<f64>> = tilts.iter().map(|logs| logs.concat()).collect();
+        Measure::untwisted(queue, &starts, log_chance, favour)
     }
 
-    fn untwisted(queue: &Queue, tilt: f64, log_scale: f64, favour: Favour) -> Measure {
-        let layout = Layout::of(queue);
-        let start = layout.rates.iter().map(|rate| tilt * rate).collect();
-        let stage = Stage::new(&layout, f64::INFINITY, &[vec![0.0; layout.slots.len()]]);
+    fn untwisted(
+        queue: &FluidQueue,
+        starts: &[Vec<f64>],
+        log_scale: f64,
+        favour: Favour,
+    ) -> Measure {
+        let (layout, components) = (Layout::of(queue), starts.len());
+        let plain = vec![vec![0.0; layout.slots.len()]; components];
+        let shares = vec![1.0 / components as f64; components];
+        let stage = Stage::new(&layout, f64::INFINITY, &plain);
         Measure {
             decay: Some(0.0),
-            ..Measure::new(layout, vec![1.0], &[start], vec![stage], favour, log_scale)
+            ..Measure::new(layout, shares, starts, vec![stage], favour, log_scale)
         }
     }
 
     /// Each twist runs to its horizon, and the constant twist takes over from there.
     pub fn mixing(
-        queue: &Queue,
+        queue: &FluidQueue,
         twists: &[Twist],
         favour: Favour,
         session: &Session,
     ) -> Result<Measure, Failure> {
         let layout = Layout::of(queue);
-        let chains = || queue.mix.classes.iter().map(|class| &class.chain);
+        // By twist: the chains that it twists, and ln of each slot's lift at the start.
+        let calm = |twist: &Twist| -> (Vec<Chain>, Vec<Vec<f64>>) {
+            let of = |Class { source: chain, count }: &Class<Chain>| match twist.calming {
+                Some(calming) => calming.chain(chain, *count),
+                None => (chain.clone(), chain.potential(0.0)),
+            };
+            queue.mix.classes.iter().map(of).unzip()
+        };
+        let (chains, lifts): (Vec<_>, Vec<_>) = twists.iter().map(calm).unzip();
+        let steady = |chains: &[Chain], decay: f64| -> Vec<f64> {
+            chains.iter().flat_map(|chain| chain.log_outlook(decay, f64::INFINITY)).collect()
+        };
         let decay = twists[twists.len() - 1].decay;
-        let constant: Vec<f64> =
-            chains().flat_map(|chain| chain.eigenvector(decay)).map(f64::ln).collect();
+        let constant = steady(&chains[twists.len() - 1], decay);
         // `ending` tells on which side of a horizon an instant at that very horizon lies.
         let log_g = |time: f64, ending: bool| -> Vec<Vec<f64>> {
-            let of_twist = |twist: &Twist| match twist.horizon {
-                Some(horizon) if time < horizon || (ending && time == horizon) => chains()
+            let of_twist = |(twist, chains): (&Twist, &Vec<Chain>)| match twist.horizon {
+                Some(horizon) if time < horizon || (ending && time == horizon) => (chains.iter())
                     .flat_map(|chain| relative(chain.log_growth(twist.decay, horizon - time)))
                     .collect(),
+                None if twist.calming.is_some() => steady(chains, twist.decay),
                 _ => constant.clone(),
             };
-            twists.iter().map(of_twist).collect()
+            twists.iter().zip(&chains).map(of_twist).collect()
         };
         let mut stages = Vec::new();
-        let horizons: Vec<f64> =
+        let mut horizons: Vec<f64> =
             std::iter::once(0.0).chain(twists.iter().filter_map(|t| t.horizon)).collect();
+        horizons.sort_with(f64::total_cmp);
+        horizons.dedup();
         let mut pending: Vec<(f64, f64, u32)> =
             horizons.windows(2).rev().map(|pair| (pair[0], pair[1], 0)).collect();
         while let Some((from, to, halvings)) = pending.pop() {
@@ -181,15 +205,17 @@ impl Measure {
         if !stages.iter().all(|stage| stage.potential.0.iter().all(|entry| entry.is_finite())) {
             return Err(Failure::Inaccurate);
         }
+        let whole = &twists[twists.partition_point(|twist| twist.calming.is_some())..];
         let log_scale =
-            largest(twists.iter().map(|twist| -twist.exponent).take((twists.len() - 1).max(1)));
+            largest(whole.iter().map(|twist| -twist.exponent).take((whole.len() - 1).max(1)));
+        let mut starts = log_g(0.0, false);
+        for (start, lifts) in starts.iter_mut().zip(&lifts) {
+            start.iter_mut().zip(lifts.concat()).for_each(|(log, lift)| *log += lift);
+        }
         let shares = twists.iter().map(|twist| twist.share).collect();
         let decay = Some(decay)
             .filter(|&decay| twists.len() == 1 && stages[0].follows_drift(&layout, decay));
-        Ok(Measure {
-            decay,
-            ..Measure::new(layout, shares, &log_g(0.0, false), stages, favour, log_scale)
-        })
+        Ok(Measure { decay, ..Measure::new(layout, shares, &starts, stages, favour, log_scale) })
     }
 
     fn new(
@@ -202,13 +228,10 @@ impl Measure {
     ) -> Measure {
         let by_class = |logs: &[f64], of: fn(&Chain, &[f64]) -> Vec<f64>| -> Vec<f64> {
             let classes = layout.queue.mix.classes.iter().zip(&layout.classes);
-            classes.flat_map(|(class, slots)| of(&class.chain, &logs[slots.clone()])).collect()
-        };
-        let log_ratios = |chain: &Chain, logs: &[f64]| {
-            logs.iter().map(|log| log - chain.log_average(logs)).collect()
+            classes.flat_map(|(class, slots)| of(&class.source, &logs[slots.clone()])).collect()
         };
         let log_start: Vec<Vec<f64>> =
-            start.iter().map(|logs| by_class(logs, log_ratios)).collect();
+            start.iter().map(|logs| by_class(logs, Chain::log_ratios)).collect();
         let main = (0..shares.len()).max_by(|&a, &b| shares[a].total_cmp(&shares[b])).unwrap_or(0);
         let scores = favour.scores(&layout, &by_class(&start[main], Chain::tilted));
         let placements: Vec<Placement> = start
@@ -293,7 +316,7 @@ fn mismatch(layout: &Layout, twists: &[Twist], [first, held, last]: [&Vec<Vec<f6
     let mut variance = 0.0;
     for (m, twist) in twists.iter().enumerate() {
         for (class, slots) in layout.queue.mix.classes.iter().zip(&layout.classes) {
-            let chances = class.chain.tilted(&held[m][slots.clone()]);
+            let chances = class.source.tilted(&held[m][slots.clone()]);
             for jump in layout.jumps.iter().filter(|jump| slots.contains(&jump.from)) {
                 let lift = |log_g: &[Vec<f64>]| log_g[m][jump.to] - log_g[m][jump.from];
                 let rate =

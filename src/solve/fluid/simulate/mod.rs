@@ -17,11 +17,12 @@ mod walk;
 
 pub use horizons::{Twist, likeliest_horizon};
 
-use super::bound::{Martingale, upper_bound};
-use super::{Event, Problem, Queue};
-use crate::solve::answer::SMALLEST;
-use crate::solve::sampling::{Batch, Experiment, Moments, Tally, estimate};
-use crate::solve::{Answer, Failure, Session};
+use crate::problem::{
+    Answer, Event, FluidNode, FluidQueue, Martingale, NetworkProblem, SMALLEST, upper_bound,
+};
+use crate::solve::sampling::{
+    Batch, Experiment, Failure, Moments, Session, Tally, estimate, estimate_despite,
+};
 use busy::BusyPeriods;
 use measure::Measure;
 use start::Favour;
@@ -31,23 +32,26 @@ use walk::{Course, Floor, walk};
 /// could resolve a probability within three digits of it.
 const HOPELESS: f64 = 1e-12;
 
-pub fn cost(_: &Problem) -> Result<f64, String> {
+pub fn cost(_: &FluidNode) -> Result<f64, String> {
     Ok(1.0)
 }
 
-pub fn direct(problem: &Problem, session: &Session) -> Result<Answer, Failure> {
+pub fn direct(problem: &FluidNode, session: &Session) -> Result<Answer, Failure> {
     let queue = followed(problem);
     let measure = Measure::plain(&queue);
+    let blind_spots = NetworkProblem::of_one_node(problem).blind_spots(0.0);
     let (floor, largest) = match problem.event {
-        Event::BusyOverflow(size) => return estimate(&BusyPeriods::direct(measure, size), session),
+        Event::BusyOverflow(size) => {
+            return estimate_despite(&BusyPeriods::direct(measure, size), &blind_spots, session);
+        }
         Event::Overflow(_) => (Floor::fading(Martingale::of(&queue), HOPELESS), 1.0),
         Event::Loss(_) => (Floor::At(0.0), (queue.mix.peak() - queue.capacity) / queue.mix.mean()),
         Event::Excess => (Floor::At(0.0), 1.0),
     };
-    estimate(&Paths::new(problem, measure, floor, Some(largest)), session)
+    estimate_despite(&Paths::new(problem, measure, floor, Some(largest)), &blind_spots, session)
 }
 
-pub fn importance(problem: &Problem, session: &Session) -> Result<Answer, Failure> {
+pub fn importance(problem: &FluidNode, session: &Session) -> Result<Answer, Failure> {
     if upper_bound(problem) < SMALLEST {
         return Ok(Answer::at_most(SMALLEST));
     }
@@ -74,18 +78,18 @@ pub fn importance(problem: &Problem, session: &Session) -> Result<Answer, Failur
 }
 
 /// What `importance` mixes. Empty where paths need no twist: on a link, and under overload.
-pub fn twists(problem: &Problem, session: &Session) -> Result<Vec<Twist>, Failure> {
+pub fn twists(problem: &FluidNode, session: &Session) -> Result<Vec<Twist>, Failure> {
     if problem.event.is_bufferless() || problem.queue.is_overloaded() {
         return Ok(Vec::new());
     }
-    horizons::choose(&followed(problem), problem.event.level(), session)
+    horizons::choose_for_all_ways(&followed(problem), problem.event.level(), session)
 }
 
 /// Only a busy period is followed forwards in time.
-fn followed(problem: &Problem) -> Queue {
+fn followed(problem: &FluidNode) -> FluidQueue {
     match problem.event {
         Event::BusyOverflow(_) => problem.queue.clone(),
-        _ => problem.queue.reversed(),
+        _ => problem.queue.reversed().into_owned(),
     }
 }
 
@@ -99,7 +103,7 @@ struct Paths {
 
 impl Paths {
     fn new(
-        problem: &Problem,
+        problem: &FluidNode,
         measure: Measure,
         floor: Floor,
         largest_sample: Option<f64>,

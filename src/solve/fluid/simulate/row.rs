@@ -1,6 +1,7 @@
 //! The shape of the SIMD lanes.
 
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::f64x8;
+use fearless_simd::prelude::*;
 
 /// Independent vectors in flight, which hide each other's latency.
 pub const GROUPS: usize = 3;

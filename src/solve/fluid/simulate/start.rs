@@ -1,9 +1,8 @@
 //! Draws the state in which a path starts.
 
 use super::layout::Layout;
-use crate::numeric::dot;
-use crate::solve::fluid::mix::Class;
-use crate::solve::sampling::Random;
+use crate::numeric::{Random, dot};
+use crate::traffic::{Chain, Class};
 use rand::RngExt;
 use rand_distr::{Binomial, Distribution};
 use std::ops::Range;
@@ -55,7 +54,7 @@ impl Starts {
 #[derive(Clone, Copy)]
 pub enum Favour {
     None,
-    /// In proportion to their rate: the state is the one that a random bit arrives in.
+    /// States are favoured in proportion to their rate, as a random bit would find them.
     Traffic,
     /// Also those that a source has just jumped up to, with an equal part for each class.
     Rises,
@@ -64,8 +63,8 @@ pub enum Favour {
 impl Favour {
     /// A score for each slot, where sources are placed by `chances`; or none.
     pub fn scores(self, layout: &Layout, chances: &[f64]) -> Vec<f64> {
-        let of_class = |(class, slots): (&Class, &Range<usize>)| {
-            let (chain, chances) = (class.chain.reversed(), &chances[slots.clone()]);
+        let of_class = |(class, slots): (&Class<Chain>, &Range<usize>)| {
+            let (chain, chances) = (class.source.reversed(), &chances[slots.clone()]);
             let states = || 0..chain.states();
             let from_below = |i: usize| {
                 states()
@@ -92,9 +91,9 @@ impl Favour {
 /// Sources placed independently, each by its class's chances.
 pub struct Placement {
     chances: Vec<f64>,
-    /// By slot: the chance of that slot or a later one of its class.
+    /// For each slot, it holds the chance of that slot or a later one of its class.
     remaining: Vec<f64>,
-    /// By slot: its part of the mean score. Empty if no states are favoured.
+    /// For each slot, it holds its part of the mean score. Empty if no states are favoured.
     favoured: Vec<f64>,
     pub mean_score: f64,
 }

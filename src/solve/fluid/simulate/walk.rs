@@ -5,7 +5,7 @@ use super::measure::Measure;
 use super::row::LANES;
 use super::start::Starts;
 use crate::numeric::dot;
-use crate::solve::fluid::bound::Martingale;
+use crate::problem::Martingale;
 use crate::solve::sampling::Batch;
 
 /// Steps of the lanes between two looks at whether to halt: well under a millisecond.
@@ -51,7 +51,7 @@ pub fn walk(
     batch: &mut Batch,
 ) -> Option<Vec<f64>> {
     let slots = measure.layout.slots.len();
-    let mut walk = Walk {
+    let mut walk = LanePaths {
         measure,
         course,
         starts,
@@ -92,13 +92,13 @@ struct Walker {
     stage: usize,
 }
 
-struct Walk<'a> {
+struct LanePaths<'a> {
     measure: &'a Measure,
     course: &'a Course,
     starts: &'a Starts,
     lanes: Lanes,
     walkers: [Option<Walker>; LANES],
-    /// By lane and component.
+    /// It is indexed by lane and component.
     log_ratios: Vec<Vec<f64>>,
     /// The lane in hand, by slot.
     counts: Vec<f64>,
@@ -107,7 +107,7 @@ struct Walk<'a> {
     weights: Vec<f64>,
 }
 
-impl Walk<'_> {
+impl LanePaths<'_> {
     fn refill(&mut self, lane: usize) {
         self.walkers[lane] = None;
         let path = self.weights.len();

@@ -1,9 +1,7 @@
 //! The buffer's content as batches come and time passes, and what the question counts in it.
 
 use super::Station;
-use crate::solve::fluid::Event;
-use crate::solve::network::Question;
-use crate::solve::packets::{Room, SLACK, admit};
+use crate::problem::{Event, Question, Room, SLACK, admit};
 use std::collections::VecDeque;
 
 pub struct Buffer<'a> {
@@ -18,11 +16,11 @@ pub struct Buffer<'a> {
     pub counts: Counts,
 }
 
-/// Since they were last taken.
+/// These are counted since they were last taken.
 #[derive(Clone, Copy, Default)]
 pub struct Counts {
     pub counted: f64,
-    /// Of all the data, and of the marked route's.
+    /// The first is of all the data, and the second of the marked route's.
     pub lost: f64,
     pub marked_lost: f64,
     pub busy_periods: f64,
@@ -48,7 +46,7 @@ impl<'a> Buffer<'a> {
         let Station { question, node, level, ceiling, counts_packets, .. } = *self.station;
         let room = match node.in_packets {
             true => Room::Packets((node.size as usize).saturating_sub(self.ends.len())),
-            false => Room::Data(node.size * (1.0 + SLACK) - self.content),
+            false => Room::Data { room: node.size - self.content, slack: SLACK * node.size },
         };
         let (lost, before) = (admit(node.policy, &mut self.sizes, room), self.content);
         let mut late = 0.0;
@@ -74,6 +72,7 @@ impl<'a> Buffer<'a> {
                 Question::RouteLoss => marked * lost.data,
                 Question::PacketLoss => lost.packets,
                 Question::Late(_) => marked * late,
+                Question::Statistic(_) => unreachable!("a statistic has a family of its own"),
                 Question::Whole(_) => 0.0,
             };
             if self.content > ceiling {

@@ -7,11 +7,9 @@ use super::Station;
 use super::buffer::Counts;
 use super::twisted::{Twisted, roulette};
 use crate::model::Policy;
-use crate::solve::fluid::Event;
-use crate::solve::laws::Sampler;
-use crate::solve::network::Question;
-use crate::solve::packets::SLACK;
+use crate::problem::{Event, Question, SLACK};
 use crate::solve::sampling::Run;
+use crate::traffic::laws::Sampler;
 
 pub struct Lazy {
     /// Plain, and twisted.
@@ -20,11 +18,9 @@ pub struct Lazy {
 }
 
 /// Whether all packets in the queue have the same law, whatever their place in it.
-pub fn suits(station: &Station) -> bool {
-    let streams = &station.queue.mix.streams;
-    let is_alike = streams.iter().all(|own| own.0.batch.size == streams[0].0.batch.size);
-    streams.iter().all(|own| own.0.batch.count.is_one())
-        || (is_alike && station.node.policy != Policy::SmallestFirst)
+pub fn suits(Station { queue, node, .. }: &Station) -> bool {
+    queue.mix.is_unbatched()
+        || (queue.mix.common_sizes().is_some() && node.policy != Policy::SmallestFirst)
 }
 
 impl Lazy {

@@ -5,9 +5,8 @@
 
 use super::buffer::Counts;
 use super::{Source, Station};
-use crate::solve::fluid::Event;
-use crate::solve::network::Question;
-use crate::solve::sampling::Random;
+use crate::numeric::Random;
+use crate::problem::{Event, Question};
 
 const MAX_ROOM: f64 = 1e6;
 

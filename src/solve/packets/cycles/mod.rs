@@ -10,12 +10,12 @@ mod line;
 mod plain;
 mod twisted;
 
-use super::{Arrivals, BatchSampler, Stream};
-use crate::solve::fluid::{Event, Queue};
-use crate::solve::laws::{Law, Sampler};
-use crate::solve::network::{Node, Problem, Question};
-use crate::solve::sampling::{Alias, Random, estimate};
-use crate::solve::{Answer, Failure, Session};
+use crate::numeric::{Alias, Random, log_sum_exp};
+use crate::problem::{self, Answer, Event, Node, PacketNetwork, Question, Queue};
+use crate::solve::sampling::{Failure, Session, estimate, estimate_despite};
+use crate::solve::simulator::{has_other_ways, has_rare_bursts};
+use crate::traffic::laws::{Law, Sampler};
+use crate::traffic::{BatchSampler, Stream};
 
 /// With a smaller exponent than this, a plain run is as quick, and needs no decay rate.
 const COMMON: f64 = 3.0;
@@ -25,13 +25,13 @@ const FAR: f64 = 50.0;
 pub struct Station {
     question: Question,
     node: Node,
-    /// Of all routes, with heavy tails capped.
+    /// It holds all routes, with heavy tails capped.
     queue: Queue,
     /// Each with its rate of batches, and whether its route is marked.
     classes: Vec<(Stream, f64, bool)>,
     gaps: Law,
     is_poisson: bool,
-    /// In packets if `counts_packets`.
+    /// It is in packets if `counts_packets`.
     level: f64,
     counts_packets: bool,
     /// An unlimited buffer's content above this is not followed, since its mean drain time is known.
@@ -52,38 +52,32 @@ struct Source {
 }
 
 impl Station {
-    pub fn of(problem: &Problem) -> Option<Station> {
-        let (network, node) = (problem.network(), problem.network().last());
+    pub fn of(problem: &PacketNetwork) -> Option<Station> {
+        let (network, node) = (&problem.network, problem.network.last());
         let offered = network.offered(0);
         let (is_poisson, rate) = (offered.is_poisson(), offered.over_streams(Stream::rate));
-        let gaps = match &offered.streams[..] {
-            _ if network.nodes.len() > 1 || offered.base > 0.0 || !offered.classes.is_empty() => {
-                return None;
-            }
-            _ if is_poisson => Law::erlang(1, 1.0 / rate),
-            [(Stream { arrivals: Arrivals::Renewal(gaps), .. }, 1.0)]
-                if offered.slotted.is_empty() =>
-            {
-                gaps.clone()
-            }
-            _ => return None,
-        };
+        if network.nodes.len() > 1 || !offered.is_packets() {
+            return None;
+        }
+        let gaps =
+            if is_poisson { Law::erlang(1, 1.0 / rate) } else { offered.renewal_gaps()?.clone() };
         let (level, counts_packets) = (problem.event().level(), problem.counts_packets());
-        let far =
-            if is_poisson { 0.0 } else { FAR * node.capacity * offered.streams[0].0.memory() };
+        let far = if is_poisson { 0.0 } else { FAR * node.capacity * gaps.memory() };
         let is_unlimited = node.size.is_infinite() && !counts_packets;
         let ceiling = if is_unlimited { level + far } else { f64::INFINITY };
         let cap =
             if node.in_packets && !is_unlimited { f64::INFINITY } else { ceiling.min(node.size) };
         let mut classes = Vec::new();
         for route in &network.routes {
-            let own = route.mix.capped(cap).streams.into_iter();
+            let mix = route.mix.capped(cap);
             classes.extend(
-                own.map(|(stream, count)| (stream.clone(), count * stream.rate(), route.is_marked)),
+                mix.streams().map(|(stream, count)| {
+                    (stream.clone(), count * stream.rate(), route.is_marked)
+                }),
             );
         }
         let queue = Queue { mix: offered.capped(cap), capacity: node.capacity };
-        let base = if let Question::Whole(Event::Overflow(_)) = problem.question() {
+        let base = if let Question::Whole(Event::Overflow(_)) = problem.question {
             1.0
         } else {
             problem.offered_rate()
@@ -93,7 +87,7 @@ impl Station {
             true => problem.level_in_data(),
             false => 0.0,
         };
-        let question = problem.question();
+        let question = problem.question;
         Some(Station {
             question,
             node,
@@ -109,22 +103,31 @@ impl Station {
         })
     }
 
-    pub fn direct(&self, session: &Session) -> Result<Answer, Failure> {
-        estimate(&plain::Plain::new(self), session)
+    pub fn direct(&self, problem: &PacketNetwork, session: &Session) -> Result<Answer, Failure> {
+        let plain = plain::Plain::new(self);
+        estimate_despite(&plain, &problem.blind_spots(plain.block_time()), session)
     }
 
-    pub fn importance(&self, session: &Session) -> Result<Answer, Failure> {
+    pub fn importance(
+        &self,
+        problem: &PacketNetwork,
+        session: &Session,
+    ) -> Result<Answer, Failure> {
         let decay = self.queue.decay();
         let exponent = self.level
-            * if self.counts_packets { super::per_packet(&self.queue, decay) } else { decay };
+            * if self.counts_packets { problem::per_packet(&self.queue, decay) } else { decay };
         // At a load near 0 the level is seldom reached, however low it is.
         let is_common = exponent < COMMON
             && (decay == 0.0 || self.queue.mix.mean() > 0.01 * self.queue.capacity);
         if !decay.is_normal() || is_common {
-            self.direct(session)
+            if has_rare_bursts(problem) {
+                Err(Failure::Unsuited)
+            } else {
+                self.direct(problem, session)
+            }
         } else if exponent > 700.0 && self.source(decay, None).log_moments.0 < 30.0 {
             Ok(Answer::at_most(0.0))
-        } else if self.counts_packets && !lazy::suits(self) {
+        } else if (self.counts_packets && !lazy::suits(self)) || has_other_ways(problem) {
             Err(Failure::Unsuited)
         } else {
             estimate(&twisted::Twisted::new(self, decay, exponent), session)
@@ -133,33 +136,34 @@ impl Station {
 
     /// With `per_packet`, counts are twisted by that, and sizes are not.
     fn source(&self, decay: f64, per_packet: Option<f64>) -> Source {
-        let log_moment = |own: &Stream| {
+        let log_moment = |stream: &Stream| {
             per_packet
                 .map_or_else(
-                    || own.batch.log_moment(decay),
-                    |tilt| own.batch.count.log_moment(tilt),
+                    || stream.batch.log_moment(decay),
+                    |tilt| stream.batch.count.log_moment(tilt),
                 )
                 .0
         };
         let logs: Vec<f64> = self
             .classes
             .iter()
-            .map(|(own, rate, _)| (rate * self.gaps.mean()).ln() + log_moment(own))
+            .map(|(stream, rate, _)| (rate * self.gaps.mean()).ln() + log_moment(stream))
             .collect();
-        let total = crate::numeric::log_sum_exp(logs.iter().copied());
+        let total = log_sum_exp(logs.iter().copied());
         let weights: Vec<f64> = logs.iter().map(|log| (log - total).exp()).collect();
-        let sampler = |own: &Stream| match per_packet {
-            Some(tilt) => {
-                BatchSampler { count: own.batch.count.sampler(tilt), ..own.batch.sampler(0.0) }
-            }
-            None => own.batch.sampler(decay),
+        let sampler = |stream: &Stream| match per_packet {
+            Some(tilt) => BatchSampler {
+                count: stream.batch.count.sampler(tilt),
+                ..stream.batch.sampler(0.0)
+            },
+            None => stream.batch.sampler(decay),
         };
         Source {
             choice: Alias::new(&weights).filter(|_| weights.len() > 1),
             batches: self
                 .classes
                 .iter()
-                .map(|(own, _, is_marked)| (sampler(own), *is_marked))
+                .map(|(stream, _, is_marked)| (sampler(stream), *is_marked))
                 .collect(),
             gaps: Sampler::new(&self.gaps.tilted(-decay * self.node.capacity)),
             log_moments: (total, self.gaps.log_moment(-decay * self.node.capacity).0),

@@ -6,10 +6,9 @@
 use super::buffer::{Buffer, Counts};
 use super::lazy::Lazy;
 use super::{Source, Station};
-use crate::solve::fluid::Event;
-use crate::solve::network::Question;
-use crate::solve::packets::per_packet;
-use crate::solve::sampling::{Batch, Experiment, Moments, Random, Run, Tally};
+use crate::numeric::Random;
+use crate::problem::{Event, Question, per_packet};
+use crate::solve::sampling::{Batch, Experiment, Moments, Run, Tally};
 use rand::RngExt;
 
 /// A path faces the roulette once its weight is e to this power below that of a twisted one.
@@ -27,8 +26,8 @@ pub struct Twisted<'a> {
     lazy: Option<Lazy>,
 }
 
-/// For a path whose weight is exp(`log`) times that of a twisted one at its height. Gives whether
-/// it goes on with such a weight, or `None` if it is too early to ask.
+/// Plays for a path whose weight is exp(`log`) times that of a twisted one at its height. Gives whether it goes on with
+/// such a weight, or `None` if it is too early to ask.
 #[inline]
 pub fn roulette(log: f64, random: &mut Random) -> Option<bool> {
     (log < -SPENT).then(|| random.random::<f64>() < log.exp())
@@ -99,7 +98,7 @@ impl<'a> Twisted<'a> {
         }
     }
 
-    /// In one plain cycle.
+    /// Draws the idle time of one plain cycle.
     fn idle(&self, buffer: &mut Buffer, run: &mut Run) -> Option<f64> {
         if self.station.is_poisson {
             return Some(self.station.gaps.mean());
@@ -125,7 +124,7 @@ impl Experiment for Twisted<'_> {
         let is_busy = question == Question::Whole(Event::BusyOverflow(self.station.level));
         let any: f64 = classes
             .iter()
-            .map(|(own, rate, _)| rate * gaps.mean() * own.batch.count.chance_of_any())
+            .map(|(stream, rate, _)| rate * gaps.mean() * stream.batch.count.chance_of_any())
             .sum();
         let unit = if is_busy { any } else { base * gaps.mean() };
         let counted =
@@ -155,9 +154,5 @@ impl Experiment for Twisted<'_> {
 
     fn log_scale(&self) -> f64 {
         -self.exponent
-    }
-
-    fn largest_sample(&self) -> Option<f64> {
-        None
     }
 }

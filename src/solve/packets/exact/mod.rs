@@ -1,12 +1,12 @@
 //! Exact values for one buffer with Poisson arrivals.
 
 mod queue_length;
+pub mod statistics;
 mod workload;
 
 use crate::model::Policy;
-use crate::solve::fluid::{Event, Queue};
-use crate::solve::network::{Problem, Question};
-use crate::solve::{Answer, Failure, Session};
+use crate::problem::{Answer, Event, PacketNetwork, Question, Queue};
+use crate::solve::sampling::{Failure, Session};
 use workload::Sought;
 
 enum Form {
@@ -15,17 +15,17 @@ enum Form {
     QueueLength(f64, bool),
 }
 
-fn form(problem: &Problem) -> Result<(Queue, Form), String> {
-    let (network, node) = (problem.network(), problem.network().last());
+fn form(problem: &PacketNetwork) -> Result<(Queue, Form), String> {
+    let (network, node) = (&problem.network, problem.network.last());
     let queue = network.queue_at(network.end());
     if network.nodes.len() > 1 || !queue.mix.is_poisson() || queue.room() <= 0.0 {
         return Err(
             "there is one only for Poisson arrivals of packets, straight into a buffer".into()
         );
     }
-    let is_single = queue.mix.streams.iter().all(|class| class.0.batch.count.is_one());
+    let is_single = queue.mix.is_unbatched();
     let is_clipped = node.policy == Policy::Clip;
-    let form = match (problem.question(), node.in_packets) {
+    let form = match (problem.question, node.in_packets) {
         (Question::Whole(Event::Overflow(level)), true) if is_single => {
             Form::QueueLength(level + 1.0, true)
         }
@@ -50,7 +50,7 @@ fn form(problem: &Problem) -> Result<(Queue, Form), String> {
     }
 }
 
-pub fn cost(problem: &Problem) -> Result<f64, String> {
+pub fn cost(problem: &PacketNetwork) -> Result<f64, String> {
     if problem.evident().is_some() {
         return Ok(0.0);
     }
@@ -62,15 +62,15 @@ pub fn cost(problem: &Problem) -> Result<f64, String> {
     }
 }
 
-pub fn solve(problem: &Problem, session: &Session) -> Result<Answer, Failure> {
+pub fn solve(problem: &PacketNetwork, session: &Session) -> Result<Answer, Failure> {
     if let Some(value) = problem.evident() {
         return Ok(Answer::exact(value));
     }
     let value = match form(problem).map_err(|_| Failure::Unsuited)? {
         (queue, Form::Workload(sought)) => workload::solve(&queue, problem.event().level(), sought),
         (queue, Form::QueueLength(room, is_unlimited)) => {
-            let (loss, load) =
-                (queue_length::loss(&queue, room, session)?, queue.mix.mean() / queue.capacity);
+            let loss = queue_length::loss(&queue, room, session)?;
+            let load = queue.mix.mean() / queue.capacity;
             Some(if is_unlimited { loss / (1.0 - load + load * loss) } else { loss })
         }
     };

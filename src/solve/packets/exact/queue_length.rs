@@ -1,19 +1,23 @@
 //! M/G/1/K, by the number of packets that a departure leaves behind. No step subtracts a small
 //! probability from a large one.
 
-use crate::solve::fluid::Queue;
-use crate::solve::laws::{Law, Part, Shape};
-use crate::solve::{Failure, Session};
+use crate::problem::Queue;
+use crate::solve::sampling::{Failure, Session};
+use crate::traffic::laws::{Law, Part, Shape};
 
 pub fn seconds(queue: &Queue, room: f64) -> f64 {
-    let sizes = queue.mix.sizes();
-    match sizes.exponential_rate() {
-        Some(_) => 0.0,
-        None => 5e-10 * room * room + 3e-7 * (room + 30.0) * sizes.parts.len() as f64,
+    if queue.mix.sizes().exponential_rate().is_some() {
+        0.0
+    } else {
+        distribution_seconds(queue, room)
     }
 }
 
-/// With room for so many packets, the one in service included.
+pub fn distribution_seconds(queue: &Queue, room: f64) -> f64 {
+    5e-10 * room * room + 3e-7 * (room + 30.0) * queue.mix.sizes().parts.len() as f64
+}
+
+/// Gives the loss with room for so many packets, the one in service included.
 pub fn loss(queue: &Queue, room: f64, session: &Session) -> Result<f64, Failure> {
     let (sizes, per_bit) = (queue.mix.sizes(), queue.mix.packet_rate() / queue.capacity);
     if let Some(rate) = sizes.exponential_rate() {
@@ -24,7 +28,20 @@ pub fn loss(queue: &Queue, room: f64, session: &Session) -> Result<f64, Failure>
             _ => (-log).exp_m1() / (-(room + 1.0) * log).exp_m1(),
         });
     }
-    let room = room as usize;
+    Ok(solve(queue, room as usize, session)?.0)
+}
+
+/// Gives the share of time with each number of packets, from none to `room`.
+pub fn distribution(queue: &Queue, room: usize, session: &Session) -> Result<Vec<f64>, Failure> {
+    // Poisson arrivals find what any instant would, and those that enter find what a departure leaves.
+    let (loss, left) = solve(queue, room, session)?;
+    let total: f64 = left.iter().sum();
+    Ok(left.iter().map(|weight| (1.0 - loss) * weight / total).chain([loss]).collect())
+}
+
+/// Gives the loss, and the weight of each number that a departure leaves.
+fn solve(queue: &Queue, room: usize, session: &Session) -> Result<(f64, Vec<f64>), Failure> {
+    let (sizes, per_bit) = (queue.mix.sizes(), queue.mix.packet_rate() / queue.capacity);
     let Arrivals { none, more_than, beyond } = Arrivals::during(&sizes, per_bit, room);
     let reach = more_than.iter().rposition(|&chance| chance > 0.0).map_or(0, |last| last + 1);
     // As often as a departure leaves j + 1 and the next leaves j, some service carries the count past j.
@@ -44,7 +61,7 @@ pub fn loss(queue: &Queue, room: f64, session: &Session) -> Result<f64, Failure>
         excess += if i == 1 { 0.0 } else { more_than[room - i.max(1)] };
         lost += weight * excess;
     }
-    Ok(lost / (lost + left.iter().sum::<f64>()))
+    Ok((lost / (lost + left.iter().sum::<f64>()), left))
 }
 
 /// The number A of arrivals during one service.
@@ -91,11 +108,11 @@ fn chances(part: &Part, per_bit: f64, length: usize) -> Vec<f64> {
         };
         std::iter::successors(Some((0.0, first)), next)
             .take(length)
-            .map(|own| own.1.exp())
+            .map(|term| term.1.exp())
             .collect()
     };
     let poisson = |mean: f64, length: usize| series(-mean, &|j| mean / (j + 1.0), length);
-    let own = match part.shape {
+    let unshifted = match part.shape {
         Shape::Point => vec![1.0],
         Shape::Erlang { phases, rate } => {
             let ratio = |j: f64| (j + phases) / (j + 1.0) * per_bit / (per_bit + rate);
@@ -113,9 +130,9 @@ fn chances(part: &Part, per_bit: f64, length: usize) -> Vec<f64> {
         }
     };
     let shift = poisson(per_bit * part.shift, length);
-    let mut sum = vec![0.0; (own.len() + shift.len() - 1).min(length)];
+    let mut sum = vec![0.0; (unshifted.len() + shift.len() - 1).min(length)];
     for (i, chance) in shift.iter().enumerate() {
-        sum[i..].iter_mut().zip(&own).for_each(|(sum, own)| *sum += chance * own);
+        sum[i..].iter_mut().zip(&unshifted).for_each(|(sum, other)| *sum += chance * other);
     }
     sum
 }

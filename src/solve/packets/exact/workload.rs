@@ -3,10 +3,9 @@
 //! What is inverted is exp(θx) P(content > x), which tends to a constant. So a small probability
 //! keeps its digits. A buffer that clips has the same law below its size, up to a factor.
 
-use crate::numeric::laplace::invert;
-use crate::numeric::roots::positive_root;
-use crate::solve::fluid::Queue;
-use crate::solve::laws::{Complex, Shape};
+use crate::numeric::{invert, positive_root};
+use crate::problem::Queue;
+use crate::traffic::laws::{Complex, Shape};
 
 const TOLERANCE: f64 = 1e-7;
 
@@ -14,18 +13,18 @@ const TOLERANCE: f64 = 1e-7;
 pub enum Sought {
     Overflow,
     Loss,
-    /// Of the batches that come to a buffer that clips, the share that pass its size. That is also
-    /// the share of busy periods that reach the size.
+    /// This is the share of batches that pass the size of a buffer that clips. That is also the share of busy periods
+    /// that reach the size.
     Crossings,
 }
 
 /// Sizes that are nearly fixed make the content's law ripple, once for each batch.
 fn terms(queue: &Queue, level: f64) -> usize {
-    let mut parts = queue.mix.streams.iter().flat_map(|class| &class.0.batch.size.parts);
+    let mut parts = queue.mix.streams().flat_map(|class| &class.0.batch.size.parts);
     let is_smooth = parts.all(|part| {
         part.shift == 0.0 && matches!(part.shape, Shape::Erlang { phases: ..=4.0, .. })
     });
-    let is_single = queue.mix.streams.iter().all(|class| class.0.batch.count.is_one());
+    let is_single = queue.mix.is_unbatched();
     let ripples = level * queue.mix.packet_rate() / queue.mix.mean();
     match is_smooth && is_single {
         true => 24,
@@ -34,20 +33,20 @@ fn terms(queue: &Queue, level: f64) -> usize {
 }
 
 pub fn seconds(queue: &Queue, level: f64) -> f64 {
-    let parts: usize =
-        queue.mix.streams.iter().map(|class| 8 + class.0.batch.size.parts.len()).sum();
+    let parts: usize = queue.mix.streams().map(|class| 8 + class.0.batch.size.parts.len()).sum();
     3e-8 * (parts * (terms(queue, level) + 10)) as f64
 }
 
 pub fn solve(queue: &Queue, level: f64, sought: Sought) -> Option<f64> {
-    let (streams, room) = (&queue.mix.streams, queue.room());
+    let room = queue.room();
     let packets = queue.mix.mean() - queue.mix.base;
     let (load, terms) = (packets / room, terms(queue, level));
     let share = packets / queue.mix.mean();
     // The load times the transform of what is left of the batch in service.
     let residual = |s: Complex| {
-        -streams
-            .iter()
+        -queue
+            .mix
+            .streams()
             .map(|(stream, rate)| stream.batch.transform_less_one(s) * rate)
             .sum::<Complex>()
             / (s * room)
@@ -79,8 +78,9 @@ pub fn solve(queue: &Queue, level: f64, sought: Sought) -> Option<f64> {
         Sought::Loss => Some(share * (1.0 - load) * above / (load * below?)),
         Sought::Crossings => {
             let density = tilted(&|s| (1.0 - load) / (residual(s).inv() - 1.0))?;
-            let batches: f64 = streams
-                .iter()
+            let batches: f64 = queue
+                .mix
+                .streams()
                 .map(|(stream, rate)| rate * stream.batch.count.chance_of_any())
                 .sum();
             Some(room * density / (batches * below?))

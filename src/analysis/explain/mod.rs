@@ -1,0 +1,67 @@
+//! How a rare event most likely comes about.
+
+mod calls;
+mod classes;
+mod fluid;
+mod measured;
+mod network;
+mod packets;
+mod path;
+mod surge;
+
+use crate::base::{Sort, Span};
+use crate::eval::{Evaluator, Fault};
+use crate::model::{Item, Metric};
+
+/// Its figures describe the single most likely way to the event, so they are approximations.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Explanation {
+    pub summary: Vec<String>,
+    pub tables: Vec<Table>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Table {
+    pub name: &'static str,
+    /// The first column names the row.
+    pub columns: Vec<&'static str>,
+    pub rows: Vec<Vec<Cell>>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Cell {
+    Text(String),
+    /// The number is in base units. A share has the unit `%`.
+    Number(f64, &'static str),
+    Empty,
+}
+
+impl Explanation {
+    fn saying(sentence: impl Into<String>) -> Explanation {
+        Explanation { summary: vec![sentence.into()], tables: Vec::new() }
+    }
+}
+
+/// One for each of the item's probabilities. Short of full effort, nothing slow is tried.
+pub fn explain(evaluator: &mut Evaluator, item: &Item) -> Vec<Explanation> {
+    if !evaluator.model.backbone.is_empty() {
+        return vec![Explanation::saying(
+            "In a backbone or under `failing`, netdim names only the worst failure, and not the likeliest way to the event.",
+        )];
+    }
+    let mut metrics = evaluator.graph.placed_metrics(item);
+    metrics.retain(|(metric, ..)| metric.scale().needs_method);
+    metrics.sort_on(|(.., span)| *span);
+    let one =
+        |(metric, class, span): (&Metric, Option<usize>, Span)| -> Result<Explanation, Fault> {
+            evaluator.reset();
+            if let Metric::Surge(surge) = metric {
+                return surge::explain(evaluator, surge, span);
+            }
+            match evaluator.graph.calls.behind(evaluator.model, metric).is_empty() {
+                true => evaluator.about(class, |this| network::explain(this, metric, span)),
+                false => calls::explain(evaluator, metric, span),
+            }
+        };
+    metrics.into_iter().flat_map(one).collect()
+}

@@ -1,0 +1,280 @@
+//! Turns metrics about calls into solvers' problems.
+
+use super::evaluator::{Change, Evaluator};
+use super::fault::{Fault, undefined};
+use super::intervals::combine;
+use crate::base::{Code, Diagnostic, Span};
+use crate::model::{Flow, Op, Rule, Source, network};
+use crate::numeric::smallest;
+use crate::problem::{Answer, Kind};
+use crate::solve::Problem;
+use crate::solve::calls::{Admission, Demand, Grain, Layout, OfferedCalls, OfferedLink, Refusal};
+use std::rc::Rc;
+
+/// A search goes back and forth among a few values.
+const KEPT_LAYOUTS: usize = 8;
+
+/// A network as it is with some values of the holes and the trial.
+pub struct KnownLayout {
+    network: usize,
+    holes: Vec<Option<f64>>,
+    trial: Option<(Change, f64)>,
+    layout: Rc<Layout>,
+}
+
+/// One flow of a route, as a class of calls.
+pub struct Call {
+    pub route: usize,
+    pub network: usize,
+    /// This is its number among the network's calls.
+    pub id: usize,
+    pub load: f64,
+}
+
+impl<'a> Evaluator<'a> {
+    pub fn blocking(&mut self, routes: &[usize], span: Span) -> Result<Answer, Fault> {
+        let calls = self.calls_of(routes, span)?;
+        let total: f64 = calls.iter().map(|call| call.load).sum();
+        let mut sum: Option<Answer> = None;
+        for call in calls.iter().filter(|call| call.load > 0.0 || total == 0.0) {
+            let problem = self.layout(call.network, span)?.problem(call.id, None);
+            let refused = self.probability(Problem::Calls(problem), span)?;
+            let share = if total > 0.0 { call.load / total } else { 1.0 / calls.len() as f64 };
+            if share == 1.0 && calls.len() == 1 {
+                return Ok(refused);
+            }
+            // What is too small to tell from 0 must not make a bound of the sum.
+            let refused =
+                if refused.is_negligible() { Answer::exact(refused.value) } else { refused };
+            let weighted = combine(Op::Multiply, &[refused, Answer::exact(share)], span)?;
+            sum = Some(match sum {
+                Some(sum) => combine(Op::Add, &[sum, weighted], span)?,
+                None => weighted,
+            });
+        }
+        let sum = sum.ok_or(Fault(None))?;
+        Ok(if sum.kind == Kind::Exact && sum.value > 0.0 {
+            Answer::probability(sum.value * (1.0 - 1e-15))
+        } else {
+            sum
+        })
+    }
+
+    pub fn handover(&mut self, routes: &[usize; 2], span: Span) -> Result<Answer, Fault> {
+        let (to, from) = self.move_between(routes, span)?;
+        let problem = self.layout(to.network, span)?.problem(to.id, from);
+        self.probability(Problem::Calls(problem), span)
+    }
+
+    /// The call that is asked for, and the one that it replaces if that is in the same network.
+    pub fn move_between(
+        &mut self,
+        routes: &[usize; 2],
+        span: Span,
+    ) -> Result<(Call, Option<usize>), Fault> {
+        let Ok([from, to]) = <[Call; 2]>::try_from(self.calls_of(routes, span)?) else {
+            let message = "`handover` needs routes with one class of calls each".into();
+            return Err(undefined(span, message, "give each class a route of its own"));
+        };
+        if self.layout(from.network, span)?.too_wide_for(from.id).is_some() {
+            let message =
+                format!("`{}` never has a call to hand over", self.model.routes[from.route].name);
+            return Err(undefined(span, message, "its calls are wider than one of its links"));
+        }
+        let replaced = (from.network == to.network).then_some(from.id);
+        Ok((to, replaced))
+    }
+
+    /// The most that a link with bursty calls can lose.
+    pub fn admitted_loss(&mut self, node: usize, span: Span) -> Result<Answer, Fault> {
+        let place = self.graph.calls.places[node].filter(|_| self.graph.calls.is_bursty[node]);
+        let (network, place) = place.ok_or_else(|| self.not_for_calls(span))?;
+        if let Some(method) = self.request().method.filter(|method| method.kind != Kind::Exact) {
+            let message =
+                format!("`{}` does not apply here: admission keeps this loss", method.name);
+            return Err(Diagnostic::new(Code::Method, span, message)
+                .hint("leave out `using`")
+                .into());
+        }
+        Ok(match self.layout(network, span)?.worst_losses[place] {
+            0.0 => Answer::exact(0.0),
+            worst => Answer::at_most(worst),
+        })
+    }
+
+    pub fn not_for_calls(&self, span: Span) -> Fault {
+        let hint = "calls have `blocking`, `handover`, `mean` and `load`, and a link with bursty calls has `loss`";
+        Diagnostic::new(Code::TypeMismatch, span, "this is not defined for calls").hint(hint).into()
+    }
+
+    pub fn calls_of(&mut self, routes: &[usize], span: Span) -> Result<Vec<Call>, Fault> {
+        let (networks, mut calls) = (&self.graph.calls, Vec::new());
+        for &id in routes {
+            let route = self.route(id)?;
+            let place =
+                networks.places[route.path[0]].filter(|_| self.model.carries_calls(&route.flows));
+            let Some((network, _)) = place else {
+                let error = Diagnostic::new(
+                    Code::TypeMismatch,
+                    span,
+                    format!("`{}` carries no calls", route.name),
+                );
+                return Err(error.hint("for other traffic, ask for the `loss`").into());
+            };
+            for (position, flow) in route.flows.iter().enumerate() {
+                let load = self.offered_calls(flow, span)?.0;
+                calls.push(Call {
+                    route: id,
+                    network,
+                    id: networks.first_calls[id] + position,
+                    load,
+                });
+            }
+        }
+        Ok(calls)
+    }
+
+    /// A flow's load, and what each of its calls takes.
+    pub fn offered_calls(&mut self, flow: &Flow, span: Span) -> Result<(f64, Demand), Fault> {
+        let (load, demand) = match &self.model.sources[flow.source] {
+            Source::Calls { load, rate } => {
+                (load, Demand::Steady(self.ruled(Rule::Demand, *rate, span)?))
+            }
+            Source::BurstyCalls { load, of } => (
+                load,
+                Demand::Bursty(
+                    self.mix(of.iter(), span)?
+                        .stood_in()
+                        .only()
+                        .ok_or_else(|| self.not_for_calls(span))?,
+                ),
+            ),
+            Source::Constant { .. }
+            | Source::OnOff { .. }
+            | Source::Slotted { .. }
+            | Source::Packets { .. }
+            | Source::Markov { .. }
+            | Source::Trace { .. }
+            | Source::Aligned { .. }
+            | Source::Users { .. }
+            | Source::Fbm { .. } => return Err(self.not_for_calls(span)),
+        };
+        Ok((self.count(flow, span)? * self.ruled(Rule::Load, *load, span)?, demand))
+    }
+
+    /// The load of some calls, and what they would use on average if none were refused.
+    pub fn call_means(&mut self, flows: &[Flow], span: Span) -> Result<(f64, f64), Fault> {
+        flows.iter().try_fold((0.0, 0.0), |sums, flow| {
+            let (load, demand) = self.offered_calls(flow, span)?;
+            Ok((sums.0 + load, sums.1 + load * demand.mean()))
+        })
+    }
+
+    pub fn offered_to_link(&mut self, node: usize, span: Span) -> Result<f64, Fault> {
+        let mut mean = 0.0;
+        for route in self.graph.routes_at[node].iter().map(|&route| &self.model.routes[route]) {
+            for (_, weight) in route.steps().filter(|step| step.0 == node) {
+                mean += self.ruled(Rule::Weight, weight, span)?
+                    * self.call_means(&route.flows, span)?.1;
+            }
+        }
+        Ok(mean)
+    }
+
+    /// Gives the grain of a link that carries calls. It is the same at any capacity.
+    pub fn grain(&mut self, node: usize) -> Option<Grain> {
+        let (network, place) = self.graph.calls.places[node]?;
+        self.reset();
+        Some(self.layout(network, self.model.nodes[node].span).ok()?.grains[place])
+    }
+
+    pub fn layout(&mut self, network: usize, span: Span) -> Result<Rc<Layout>, Fault> {
+        let holes = || self.holes.iter().map(|hole| hole.as_ref().map(|answer| answer.value));
+        let is_current = |known: &&KnownLayout| {
+            (known.network, known.trial) == (network, self.trial)
+                && holes().eq(known.holes.iter().copied())
+        };
+        if let Some(known) = self.layouts.iter().find(is_current) {
+            return Ok(known.layout.clone());
+        }
+        let (holes, trial) = (holes().collect(), self.trial);
+        let layout = Rc::new(self.lay_out(network, span)?);
+        // An inexact input must be met again, to qualify the next result too.
+        if self.input_doubt.is_none() {
+            self.layouts.truncate(KEPT_LAYOUTS - 1);
+            self.layouts.insert(0, KnownLayout { network, holes, trial, layout: layout.clone() });
+        }
+        Ok(layout)
+    }
+
+    fn lay_out(&mut self, network: usize, span: Span) -> Result<Layout, Fault> {
+        let (networks, model) = (&self.graph.calls, self.model);
+        let (nodes, mut calls) = (&networks.all[network].nodes, Vec::new());
+        let links = nodes
+            .iter()
+            .map(|&node| self.offered_link(node, span))
+            .collect::<Result<Vec<_>, _>>()?;
+        for route in networks.all[network].routes.iter().map(|&route| &model.routes[route]) {
+            let step = |(node, weight): (usize, _)| {
+                Ok((
+                    networks.places[node].ok_or(Fault(None))?.1,
+                    self.ruled(Rule::Weight, weight, span)?,
+                ))
+            };
+            let path = route.steps().map(step).collect::<Result<Vec<_>, Fault>>()?;
+            for flow in &route.flows {
+                let (load, demand) = self.offered_calls(flow, span)?;
+                calls.push(OfferedCalls { load, demand, path: path.clone() });
+            }
+        }
+        let session = self.request().session;
+        Layout::new(&links, &calls, &mut self.memory.staircases, &session).map_err(
+            |(link, refusal)| {
+                let link = &model.nodes[nodes[link]];
+                let simpler = "write `admission: effective_bandwidth`, or use fewer kinds of calls";
+                let (what, hint) = match refusal {
+                    Refusal::TooManyCalls => (
+                        "has room for more than 1e12 calls",
+                        "check the units of the capacity and the calls",
+                    ),
+                    Refusal::RegionTooLarge => {
+                        ("has too many mixes of calls to admit them exactly", simpler)
+                    }
+                    Refusal::Stopped => {
+                        ("was not mapped out for exact admission before the run stopped", simpler)
+                    }
+                };
+                Diagnostic::new(Code::Limit, link.span, format!("`{}` {what}", link.name))
+                    .hint(hint)
+                    .into()
+            },
+        )
+    }
+
+    fn offered_link(&mut self, node: usize, span: Span) -> Result<OfferedLink, Fault> {
+        let (link, networks) = (&self.model.nodes[node], &self.graph.calls);
+        let capacity = self.capacity(node, span)?;
+        let limits = networks.loss_limits[node].iter().map(|&limit| self.input(limit));
+        // Just below the limit, so that `<` holds too.
+        let limit = smallest(limits.collect::<Result<Vec<f64>, Fault>>()?) * (1.0 - 1e-9);
+        let admission = match link.admission {
+            _ if !networks.is_bursty[node] => Admission::PeakRate,
+            Some(network::Admission::PeakRate) => Admission::PeakRate,
+            _ if self.model.lost_target => return Err(Fault(None)),
+            _ if limit.is_infinite() => {
+                let message = format!(
+                    "`{}` has bursty calls, but no limit on its loss to admit them by",
+                    link.name
+                );
+                let hint = format!(
+                    "add `target loss({}) <= 1e-6`, or the field `admission: peak_rate`",
+                    link.name
+                );
+                return Err(undefined(link.span, message, &hint));
+            }
+            Some(network::Admission::EffectiveBandwidth) => Admission::EffectiveBandwidth(limit),
+            _ => Admission::Exact(limit),
+        };
+        Ok(OfferedLink { capacity, in_circuits: link.circuits, admission })
+    }
+}

@@ -1,0 +1,42 @@
+//! A model's metrics into problems, and their answers into values.
+
+// A new metric, source or field must not fall into an arm that was written for others.
+#![deny(clippy::wildcard_enum_match_arm)]
+
+mod averages;
+mod calls;
+mod class_metrics;
+mod classes;
+mod comparison;
+mod evaluator;
+mod extremes;
+mod facts;
+mod failures;
+mod fault;
+mod flat;
+mod graph;
+mod intervals;
+mod measured;
+mod metrics;
+mod networks;
+mod probe;
+mod quantiles;
+mod routing;
+mod scan;
+pub mod search;
+mod sums;
+mod surge;
+mod traffic;
+mod trunks;
+mod upstream;
+
+pub use calls::Call;
+pub use comparison::{Comparison, Verdict};
+pub use evaluator::{Change, Evaluator};
+pub use extremes::forbids;
+pub use facts::{ClassFacts, NodeFacts, Summary};
+pub use failures::TrunkFacts;
+pub use fault::Fault;
+pub use graph::Graph;
+pub use measured::Clock;
+pub use search::{LARGEST, Threshold, beyond, threshold};

@@ -1,0 +1,524 @@
+//! Finds the value of one number at which a target turns from violated to met.
+//!
+//! Quick bounds locate it over the whole range of values; then the real method narrows it down.
+//! The search takes the target to turn only once, as loss does with capacity, size or count.
+
+use super::comparison::{Comparison, Verdict};
+use super::evaluator::Evaluator;
+use super::fault::Fault;
+use super::probe::{Pair, Probe, in_order, slope};
+use crate::base::{Rounding, Sort, round};
+use crate::model::{Item, Model, Term};
+use crate::numeric::Bracket;
+use crate::problem::{Answer, Kind, SLACK, Stop};
+use crate::solve::{Effort, Preference, Request};
+use std::time::{Duration, Instant};
+
+pub const SMALLEST: f64 = 1e-12;
+pub const LARGEST: f64 = 1e18;
+pub const LARGEST_COUNT: f64 = 1e12;
+
+/// Relative tolerances: for a first guess, a simulated value, and any other.
+pub const ROUGHLY: f64 = 1e-3;
+const WITHIN_NOISE: f64 = 1e-5;
+const PRECISELY: f64 = 1e-10;
+
+/// In one step, a simulated probability is meant to fall by at most e to this power. Behind a small
+/// buffer it falls ever faster, and a value far past the turn is slow to simulate.
+const MAX_PLUNGE: f64 = 2.0;
+
+/// Networks and packets are slow to simulate, and loss is steep in a capacity. So trials start at this.
+const SLOW_PRECISION: f64 = 0.2;
+
+/// Between two simulated trials that are each within this of the limit, a straight line finds the turn.
+const NEAR: f64 = 2.5;
+/// The end of an interval that fails the target may lie this share of the precision further out than it need.
+const LOOSE_END: f64 = 0.25;
+/// The first trial moves so many times towards commoner events, if it would take long.
+const RETREATS: usize = 5;
+
+/// A trial whose probability is surely below this share of the limit tells the search enough.
+pub const AMPLE: f64 = 0.1;
+
+/// Instant methods go on after the time limit. A search that takes longer than this is not instant.
+const OVERTIME: Duration = Duration::from_secs(1);
+
+pub enum Threshold {
+    /// Met from `answer` upwards, or up to it; `rounding` points that way.
+    At {
+        answer: Answer,
+        rounding: Rounding,
+    },
+    Always,
+    /// It holds the target's value where that came closest.
+    Never(Answer),
+}
+
+/// Where the target turns, as `set` is given `least` and more, in whole steps if there are any.
+pub fn threshold(
+    evaluator: &mut Evaluator,
+    target: &Item,
+    set: &dyn Fn(&mut Evaluator, f64),
+    (least, step): (f64, Option<f64>),
+) -> Result<Threshold, Fault> {
+    let limit = limit_on_a_share(evaluator.model, target).unwrap_or(0.0);
+    let test = |evaluator: &mut Evaluator, x: f64| {
+        set(evaluator, x);
+        evaluator
+            .with(evaluator.request().content_below(AMPLE * limit), |this| this.compare(target))
+    };
+    let wanted = evaluator.request().unsharded().session.precision;
+    turn_within(evaluator, &test, (least, step), (wanted, f64::INFINITY))
+}
+
+/// The same for any comparison that depends on a number, to the relative precision `wanted`. Its margin is
+/// taken to change by at most `steepest` as the number changes by a factor e.
+pub fn turn_within(
+    evaluator: &mut Evaluator,
+    test: Test,
+    (least, step): (f64, Option<f64>),
+    (wanted, steepest): (f64, f64),
+) -> Result<Threshold, Fault> {
+    let scaled = |x: f64| least + x * step.unwrap_or(1.0);
+    let test = |evaluator: &mut Evaluator, x: f64| test(evaluator, scaled(x));
+    let request = evaluator.request();
+    let (whole, began) = (step.is_some(), Instant::now());
+    let mut found =
+        Search { evaluator, request, test: &test, whole, began, wanted, steepest, is_slow: false }
+            .search();
+    if let Ok(Threshold::At { answer, .. }) = &mut found {
+        (answer.value, answer.interval) =
+            (scaled(answer.value), (scaled(answer.interval.0), scaled(answer.interval.1)));
+        answer.guess = answer.guess.map(scaled);
+    }
+    found
+}
+
+type Test<'t> = &'t dyn Fn(&mut Evaluator, f64) -> Result<Comparison, Fault>;
+
+pub struct Search<'s, 'a> {
+    evaluator: &'s mut Evaluator<'a>,
+    /// The next trial is made under this.
+    pub request: Request<'a>,
+    test: Test<'s>,
+    pub whole: bool,
+    began: Instant,
+    /// The relative precision of the number sought.
+    wanted: f64,
+    steepest: f64,
+    /// Its trials simulate a network.
+    is_slow: bool,
+}
+
+/// Why a search has no pair.
+pub enum End {
+    Settled(Box<Threshold>),
+    /// The last probe was cut short.
+    Stopped,
+}
+
+impl Search<'_, '_> {
+    fn search(&mut self) -> Result<Threshold, Fault> {
+        // Shards search alike, so that they judge the target at one value and can pool those samples.
+        let judging = self.evaluator.request();
+        let (whole, is_sharded) = (judging.unsharded(), judging.session.pool.is_some());
+        self.request = whole;
+        if whole.effort == Effort::Full {
+            self.request = whole.preferring(Preference::Hopeful);
+        }
+        let scanned = self.scan(whole.effort);
+        let mut pair = match scanned? {
+            Ok(pair) => pair,
+            Err(settled) => return Ok(settled),
+        };
+        let mut probes = Vec::new();
+        let rounding = if pair.0.x > pair.1.x { Rounding::Up } else { Rounding::Down };
+
+        let asked = whole.session.precision;
+        self.is_slow = self.evaluator.posed.iter().any(|posed| posed.1.network().is_some());
+        self.request = whole.to_precision(if self.is_slow || is_sharded {
+            asked.max(SLOW_PRECISION)
+        } else {
+            asked
+        });
+        // An error that only the real method has, such as too many states, must not pass for a violation.
+        pair = self.within_reach(pair)?;
+        for _ in 0..4 {
+            probes.clear();
+            match self.refine(&pair, &mut probes) {
+                Ok(closer) => pair = closer,
+                Err(End::Settled(settled)) => return Ok(*settled),
+                Err(End::Stopped) => return Ok(self.best_so_far(pair, probes, rounding)),
+            }
+            if !pair.1.is_valid() {
+                self.try_probe(pair.1.x)?;
+            }
+            // A target that hardly responds to the number needs more samples to pin it down.
+            let (width, wanted) = ((pair.0.x - pair.1.x).abs(), 2.0 * self.wanted * pair.0.x);
+            let used = self.request.session.precision;
+            if width > wanted && !self.adjacent(&pair) && pair.0.noise + pair.1.noise > 0.0 {
+                self.request.session.precision *= (0.8 * wanted / width).max(0.1);
+                continue;
+            }
+            // The target will be judged at the precision asked, and must be met at that too.
+            self.request.session.precision = used.min(asked);
+            let is_shard = judging.session.seed != whole.session.seed;
+            if used <= asked || is_shard {
+                break;
+            }
+            let trials = std::mem::replace(&mut self.request, judging);
+            let again = self.probe(pair.0.x);
+            self.request = trials;
+            if again.verdict != Verdict::Undecided && again.passes
+                || again.is_cut_short()
+                || again.noise == 0.0
+            {
+                break;
+            }
+        }
+        Ok(Threshold::At { answer: self.conclude(pair), rounding })
+    }
+
+    /// Moves a rough pair towards commoner events until its first trial is quick. An approximation may be
+    /// too high by many orders, and the event there too rare to simulate.
+    fn within_reach(&mut self, mut pair: Pair) -> Result<Pair, Fault> {
+        let (request, safe) = (self.request, (pair.0.x - pair.1.x).signum());
+        let mut log_step =
+            (MAX_PLUNGE / (slope(&pair) * pair.0.x).min(self.steepest)).clamp(ROUGHLY, 0.5);
+        for retreat in 0..=RETREATS {
+            self.request = Request { is_hurried: retreat < RETREATS, ..request };
+            let trial = self.try_probe(pair.0.x);
+            self.request = request;
+            let stop = trial?.side.and_then(|side| side.stopped);
+            let x = self.moved(pair.0.x, pair.0.x * (-safe * log_step).exp());
+            if !matches!(stop, Some(Stop::Outpaced(_))) || x == pair.0.x || x == 0.0 {
+                break;
+            }
+            // Only the slope and the direction of the pair matter from here on.
+            let shift = x - pair.0.x;
+            for probe in [&mut pair.0, &mut pair.1] {
+                (probe.x, probe.verdict) = (probe.x + shift, Verdict::Undecided);
+            }
+            log_step *= 2.0;
+        }
+        Ok(pair)
+    }
+
+    /// Whether a straight line between the two says where the target turns.
+    fn can_interpolate(&self, pair: &Pair) -> bool {
+        let is_near = |probe: &Probe| probe.noise > 0.0 && probe.margin.abs() <= NEAR;
+        self.is_slow && !self.whole && is_near(&pair.0) && is_near(&pair.1)
+    }
+
+    /// No value passed, and this one came closest. That is an answer only if the real method gave it.
+    pub fn never(&self, best: Probe) -> Threshold {
+        let unproven = best.is_cut_short()
+            || (best.verdict == Verdict::Undecided && self.request.effort != Effort::Full);
+        let side = best.side.unwrap_or(Answer::approximation(0.0));
+        if !unproven || side.is_negligible() {
+            return Threshold::Never(side);
+        }
+        let answer =
+            Answer { method: side.method, stopped: side.stopped, ..Answer::approximation(best.x) };
+        let rounding = if self.whole { Rounding::Down } else { Rounding::Up };
+        Threshold::At {
+            answer: answer.noting("only a full run can tell whether any value meets the target"),
+            rounding,
+        }
+    }
+
+    /// From a pair found with less effort or precision, finds one that is as close as can be told.
+    fn refine(&mut self, rough: &Pair, probes: &mut Vec<Probe>) -> Result<Pair, End> {
+        let mut pair = self.bracket(rough, probes)?;
+        self.narrow(&mut pair, PRECISELY, probes)?;
+        if pair.0.noise + pair.1.noise == 0.0 {
+            return Ok(pair);
+        }
+        // Each end of the interval is the nearest value at which the verdict is clear.
+        let mut centre = if pair.0.margin.abs() <= pair.1.margin.abs() {
+            pair.0.clone()
+        } else {
+            pair.1.clone()
+        };
+        if self.can_interpolate(&pair) {
+            let share = pair.0.margin / (pair.0.margin - pair.1.margin);
+            (centre.x, centre.margin) = (pair.0.x + share * (pair.1.x - pair.0.x), 0.0);
+        }
+        let (centre, noise, used) = (&centre, pair.0.noise.max(pair.1.noise), self.request);
+        let distance = |probe: &Probe| (probe.x - centre.x).abs();
+        let clear =
+            probes.iter().filter(|probe| (probe.margin - centre.margin).abs() > 4.0 * noise);
+        let slope = |probe: &Probe| (probe.margin - centre.margin).abs() / distance(probe);
+        let nearest = clear
+            .filter(|probe| probe.margin.is_finite())
+            .min_by(|a, b| distance(a).total_cmp(&distance(b)));
+        let slope = nearest.map_or(self::slope(rough), slope);
+        let safe = (pair.0.x - pair.1.x).signum();
+        let mut ends = [pair.0.clone(), pair.1.clone()];
+        for (end, verdict, sign) in [(0, Verdict::Met, 1.0), (1, Verdict::Violated, -1.0)] {
+            // The value that passes will be judged at the precision asked, so it is tried at that.
+            let judging = self.evaluator.request().session;
+            let is_final = verdict == Verdict::Met && judging.pool.is_none();
+            let asked = judging.precision.min(used.session.precision);
+            self.request = if is_final { used.to_precision(asked) } else { used };
+            let mut step =
+                ((1.7 * noise + sign * centre.margin) / slope).max(WITHIN_NOISE * centre.x);
+            let is_loose = self.is_slow && verdict == Verdict::Violated && !self.whole;
+            let spare =
+                if is_loose { LOOSE_END * self.wanted * centre.x } else { f64::from(self.whole) };
+            for _ in 0..20 {
+                let known = probes
+                    .iter()
+                    .filter(|p| p.verdict == verdict && sign * safe * (p.x - centre.x) >= 0.0);
+                let known = known.min_by(|a, b| distance(a).total_cmp(&distance(b)));
+                if let Some(known) =
+                    known.filter(|known| distance(known) <= (1.3 * step).max(spare))
+                {
+                    ends[end] = known.clone();
+                    break;
+                }
+                self.record(self.moved(centre.x, centre.x + sign * safe * step), probes)?;
+                step *= 1.6;
+            }
+        }
+        let [passing, failing] = ends;
+        Ok((passing, failing))
+    }
+
+    /// Walks from the rough threshold, in growing steps, until the target turns.
+    fn bracket(&mut self, rough: &Pair, probes: &mut Vec<Probe>) -> Result<Pair, End> {
+        let safe = (rough.0.x - rough.1.x).signum();
+        let mut near = self.record(rough.0.x, probes)?;
+        let towards = if near.passes { -safe } else { safe };
+        let steepest = if self.is_slow { self.steepest } else { f64::INFINITY };
+        let expected = |near: &Probe, slope: f64| {
+            let most = if near.noise > 0.0 && !near.passes { MAX_PLUNGE } else { f64::INFINITY };
+            let step = (1.2 * near.margin.abs() + 2.0 * near.noise).min(most)
+                / (slope * near.x).min(steepest);
+            if step.is_finite() { step.clamp(ROUGHLY, 0.5) } else { ROUGHLY }
+        };
+        let mut log_step = expected(&near, slope(rough));
+        loop {
+            let x = self.moved(near.x, near.x.max(SMALLEST) * (towards * log_step).exp());
+            if x == near.x {
+                let settled = if near.passes { Threshold::Always } else { self.never(near) };
+                return Err(End::Settled(settled.into()));
+            }
+            let far = self.record(x, probes)?;
+            if far.passes != near.passes {
+                return Ok(in_order(near, far));
+            }
+            log_step *= 2.0;
+            let two = (near, far);
+            if two.1.noise > 0.0 && two.0.margin - two.1.margin > 4.0 * two.1.noise {
+                log_step = log_step.min(expected(&two.1, slope(&two)));
+            }
+            near = two.1;
+        }
+    }
+
+    /// Narrows the pair until it is within `tolerance`, or one end is within its noise of the bound.
+    pub fn narrow(
+        &mut self,
+        pair: &mut Pair,
+        tolerance: f64,
+        probes: &mut Vec<Probe>,
+    ) -> Result<(), End> {
+        let mut bracket = None;
+        for _ in 0..200 {
+            let (low, high) = (pair.0.x.min(pair.1.x), pair.0.x.max(pair.1.x));
+            let noisy = pair.0.noise + pair.1.noise > 0.0;
+            let tolerance = match noisy {
+                true => high * tolerance.max(WITHIN_NOISE),
+                false if self.whole && tolerance == PRECISELY => 0.0,
+                false => high * tolerance,
+            };
+            let lost_in_noise = |probe: &Probe| probe.margin.abs() < probe.noise;
+            if high - low <= tolerance
+                || high <= SMALLEST
+                || self.adjacent(pair)
+                || lost_in_noise(&pair.0)
+                || lost_in_noise(&pair.1)
+                || self.can_interpolate(pair)
+            {
+                break;
+            }
+            let x = if low > 0.0 && high > 4.0 * low {
+                (low * high).sqrt()
+            } else {
+                let ends = ((pair.0.x, pair.0.margin.min(0.0)), (pair.1.x, pair.1.margin.max(0.0)));
+                bracket.get_or_insert_with(|| Bracket::new(ends.0, ends.1)).next(tolerance / 2.0)
+            };
+            let probe = self.record(
+                if self.whole { x.round().clamp(low + 1.0, high - 1.0) } else { x },
+                probes,
+            )?;
+            if let Some(bracket) = &mut bracket {
+                bracket.narrow(probe.x, probe.margin, !probe.passes);
+            }
+            *(if probe.passes { &mut pair.0 } else { &mut pair.1 }) = probe.clone();
+        }
+        Ok(())
+    }
+
+    fn conclude(&mut self, (mut passing, failing): Pair) -> Answer {
+        // 20 Mbit/s, say, and not 20.000000001.
+        let tidy = round(passing.x, 8, Rounding::Nearest);
+        // Packets that just fit are given some slack, which is no part of a round size.
+        let slack = if round(tidy, 6, Rounding::Nearest) == tidy { SLACK } else { 0.0 };
+        if passing.noise == 0.0
+            && tidy != passing.x
+            && (tidy - passing.x).abs() <= (2.0 * PRECISELY + slack) * passing.x
+        {
+            passing = Some(self.probe(tidy)).filter(|probe| probe.passes).unwrap_or(passing);
+        }
+        let sides = [failing.side, passing.side].into_iter().flatten();
+        // A probability too small to tell from 0 is as good as exact here.
+        let mut sides: Vec<Answer> = sides.filter(|side| !side.is_negligible()).collect();
+        sides.sort_on(|side| side.kind);
+        let mut weakest = sides.pop().unwrap_or(Answer::exact(0.0));
+        if failing.x == 0.0 && !self.whole {
+            // The turn is somewhere below the smallest value tried.
+            weakest.kind = weakest.kind.max(Kind::Bound);
+        }
+        let interval = match weakest.kind {
+            Kind::Estimate => (passing.x.min(failing.x), passing.x.max(failing.x)),
+            Kind::Bound => beyond(passing.x, passing.x > failing.x),
+            Kind::Exact | Kind::Approximation => (passing.x, passing.x),
+        };
+        Answer { value: passing.x, interval, work: Default::default(), ..weakest }
+    }
+
+    /// When time ran out. The value is the most ambitious one known to meet the target, or else
+    /// the best guess, as an approximation.
+    fn best_so_far(
+        &mut self,
+        rough: Pair,
+        mut probes: Vec<Probe>,
+        rounding: Rounding,
+    ) -> Threshold {
+        let safe = if rounding == Rounding::Up { 1.0 } else { -1.0 };
+        let stopped = probes.last().and_then(|last| last.side.as_ref()?.stopped);
+        probes.extend([rough.0.clone(), rough.1.clone()]);
+        probes.sort_rising(|item| safe * item.x);
+        let place = probes.iter().position(|probe| probe.verdict == Verdict::Met);
+        let (short, met) = probes.split_at(place.unwrap_or(probes.len()));
+        let violated = short.iter().rfind(|probe| probe.verdict == Verdict::Violated);
+        let widest = if safe > 0.0 { (0.0, LARGEST) } else { (LARGEST, 0.0) };
+        let ends = (
+            violated.map_or(widest.0, |probe| probe.x),
+            met.first().map_or(widest.1, |probe| probe.x),
+        );
+        let interval = (ends.0.min(ends.1), ends.0.max(ends.1));
+        let guess = self.guess(&rough, &probes, safe).clamp(interval.0, interval.1);
+        let guess = if self.whole { guess.round() } else { guess };
+        let answer = match met.first() {
+            Some(met) => Answer { kind: Kind::Bound, interval, ..Answer::exact(met.x) },
+            None => Answer::approximation(guess),
+        };
+        let side = met.first().unwrap_or(&rough.0).side.as_ref();
+        let method = side.map_or(answer.method, |side| side.method);
+        Threshold::At { answer: Answer { method, stopped, guess: Some(guess), ..answer }, rounding }
+    }
+
+    /// Guesses from the real method where it came near the turn, or else from an approximation. A bound may be far off.
+    fn guess(&mut self, rough: &Pair, probes: &[Probe], safe: f64) -> f64 {
+        let kind = |probe: &Probe| probe.side.as_ref().map(|side| side.kind);
+        let is_near =
+            |probe: &&Probe| kind(probe) <= Some(Kind::Estimate) && probe.margin.abs() < MAX_PLUNGE;
+        let nearest =
+            probes.iter().filter(is_near).min_by(|a, b| a.margin.abs().total_cmp(&b.margin.abs()));
+        if let Some(nearest) = nearest {
+            return nearest.x + safe * nearest.margin / slope(rough);
+        } else if kind(&rough.0) != Some(Kind::Bound) {
+            return rough.0.x;
+        }
+        self.request = self.request.preferring(Preference::Close);
+        self.began = Instant::now();
+        let closer = self.scan(Effort::Glance);
+
+        if let Ok(Ok(closer)) = closer { closer.0.x } else { rough.0.x }
+    }
+
+    fn adjacent(&self, pair: &Pair) -> bool {
+        self.whole && (pair.0.x - pair.1.x).abs() <= 1.0
+    }
+
+    /// The valid value nearest to `to`, and for a count at least one away from `from`.
+    fn moved(&self, from: f64, to: f64) -> f64 {
+        match self.whole {
+            true if to > from => to.ceil().min(LARGEST_COUNT),
+            true => to.floor().max(0.0),
+            false if to < SMALLEST => 0.0,
+            false => to.min(LARGEST),
+        }
+    }
+
+    fn record(&mut self, x: f64, probes: &mut Vec<Probe>) -> Result<Probe, End> {
+        let mut probe = self.probe(x);
+        if let Some(side) = probe.side.as_mut().filter(|_| self.began.elapsed() > OVERTIME) {
+            side.stopped = side.stopped.or(self.request.session.stop());
+        }
+        probes.push(probe.clone());
+        if probe.is_cut_short() { Err(End::Stopped) } else { Ok(probe) }
+    }
+
+    /// A remedy is only advice, so it is not worth a slow search against all odds.
+    pub fn is_for_a_remedy(&self) -> bool {
+        self.evaluator.trial.is_some()
+            && self.evaluator.posed.iter().any(|posed| posed.1.simulated().is_some())
+    }
+
+    /// A value that makes the model invalid counts as failing.
+    pub fn probe(&mut self, x: f64) -> Probe {
+        let invalid = Probe {
+            x,
+            passes: false,
+            margin: f64::INFINITY,
+            noise: 0.0,
+            shortfall: f64::INFINITY,
+            verdict: Verdict::Violated,
+            side: None,
+        };
+        self.try_probe(x).unwrap_or(invalid)
+    }
+
+    pub fn try_probe(&mut self, x: f64) -> Result<Probe, Fault> {
+        let comparison =
+            self.evaluator.with(self.request, |evaluator| (self.test)(evaluator, x))?;
+        let (verdict, margin) = (comparison.verdict(), comparison.margin());
+        let Comparison { value, relation, bound } = comparison;
+        let (a, b) = (value.value, bound.value);
+        let noise = |side: &Answer| match side.kind {
+            Kind::Estimate => {
+                (side.interval.1 - side.interval.0)
+                    / (2.0 * side.value.abs()).max(f64::MIN_POSITIVE)
+            }
+            Kind::Exact | Kind::Bound | Kind::Approximation => 0.0,
+        };
+        Ok(Probe {
+            x,
+            passes: relation.op().raw(&[a, b]) != 0.0,
+            margin,
+            shortfall: if relation.is_upper_limit() { a - b } else { b - a },
+            noise: noise(&value) + noise(&bound),
+            verdict,
+            side: Some(if bound.kind > value.kind { bound } else { value }),
+        })
+    }
+}
+
+/// Where the true threshold lies, given only a value that is safe.
+pub fn beyond(safe: f64, is_upper_bound: bool) -> (f64, f64) {
+    if is_upper_bound { (0.0, safe) } else { (safe, LARGEST) }
+}
+
+/// The limit of a target such as `loss(q) <= 1e-6`.
+fn limit_on_a_share(model: &Model, target: &Item) -> Option<f64> {
+    let Term::Metric { metric, .. } = &model.terms[target.value.term()?] else { return None };
+    let requirement =
+        target.requirement.filter(|requirement| requirement.relation.is_upper_limit())?;
+    // The parts of a route's loss are each far below it, and yet add up.
+    let is_whole = metric.scale().is_share() && model.nodes_of(metric).len() == 1;
+    requirement.bound.known().filter(|_| is_whole && metric.call_routes().is_empty())
+}

@@ -1,0 +1,355 @@
+//! Metrics in a backbone: by direction, and under the failure in hand.
+//!
+//! Each is answered on a small ordinary model that is made for it.
+
+use super::evaluator::Evaluator;
+use super::fault::{Fault, undefined};
+use super::intervals::{combine, scaled};
+use super::routing::{Arc, Case, Way};
+use crate::base::{Span, unsupported};
+use crate::model::{Metric, NodeKind, Op, Subject};
+use crate::problem::{Answer, Kind};
+use crate::solve::Effort;
+use std::collections::HashMap;
+
+/// A hop with less than this share of a route's loss keeps its bound.
+const SLIGHT: f64 = 1e-3;
+const SIZED_ALONE: &str =
+    "each buffer is taken as offered all its traffic, as if none before it held any back";
+
+/// Where the evaluator stands in a backbone.
+#[derive(Default)]
+pub struct Standing {
+    pub case: Case,
+    /// The metric in hand is about the direction that leaves this site.
+    pub from: Option<usize>,
+    /// Each node is taken as offered all its traffic, as if nothing were lost on the way.
+    pub is_alone: bool,
+    /// A hole is being solved, for which that is the rule and no shortcut.
+    pub is_sizing: bool,
+    /// Only the verdict of the target in hand matters.
+    pub wants_verdict: bool,
+    /// The answers for nodes alone, by metric, arc, case and effort.
+    pub known: HashMap<(usize, Arc, Case, u8), Answer>,
+    pub means: HashMap<usize, f64>,
+}
+
+impl<'a> Evaluator<'a> {
+    pub fn is_in_backbone(&self) -> bool {
+        self.model.backbone.is_routed() || self.standing.case.is_some()
+    }
+
+    /// Guards the ways to a node's traffic that know only fixed paths.
+    pub(super) fn require_fixed_paths(&self, span: Span) -> Result<(), Fault> {
+        match self.is_in_backbone() {
+            true => Err(unsupported(span, "this in a backbone, or under a failure,")
+                .hint("give the routes fixed paths with `via`, over nodes with no sites")
+                .into()),
+            false => Ok(()),
+        }
+    }
+
+    pub(super) fn backbone_metric(
+        &mut self,
+        metric: &'a Metric,
+        span: Span,
+    ) -> Option<Result<Answer, Fault>> {
+        if !self.is_in_backbone() || matches!(metric.subject(), Subject::Traffic(_)) {
+            return None;
+        } else if self.graph.has_broken_route {
+            return Some(Err(Fault(None)));
+        }
+        Some(match metric.subject() {
+            Subject::Node(&node) => self.worse_direction(metric, node, span),
+            Subject::Route(route) => self.of_route(metric, route, span),
+            Subject::Calls(_) | Subject::Traffic(_) => self.of_calls(metric, span),
+        })
+    }
+
+    fn arcs_of(&self, node: usize) -> Vec<Arc> {
+        let (routing, case) = (&self.graph.routing, self.standing.case);
+        let is_calls = self.graph.has_calls
+            && routing
+                .crossing(2 * node, case)
+                .any(|(route, _)| self.model.carries_calls(&self.model.routes[route].flows));
+        let leaves = |arc: &Arc| {
+            is_calls
+                || self.standing.from.is_none_or(|site| {
+                    self.model
+                        .backbone
+                        .trunk_of(node)
+                        .is_some_and(|trunk| trunk.ends[arc % 2] == site)
+                })
+        };
+        [2 * node, 2 * node + 1]
+            .into_iter()
+            .filter(leaves)
+            .filter(|&arc| self.crossing_in_scope(arc).next().is_some())
+            .collect()
+    }
+
+    pub(super) fn crossing_in_scope(
+        &self,
+        arc: Arc,
+    ) -> impl Iterator<Item = (usize, f64)> + use<'a> {
+        let (model, graph, scope) = (self.model, self.graph, self.scope);
+        graph
+            .routing
+            .crossing(arc, self.standing.case)
+            .filter(move |crossing| scope.holds(model.routes[crossing.0].class))
+    }
+
+    fn worse_direction(
+        &mut self,
+        metric: &'a Metric,
+        node: usize,
+        span: Span,
+    ) -> Result<Answer, Fault> {
+        let (arcs, is_cost) = (self.arcs_of(node), metric.scale().is_cost);
+        let mut alone = Vec::new();
+        for arc in arcs {
+            alone.push((arc, self.alone(metric, arc, None, span)?));
+        }
+        alone.sort_by(|one, other| {
+            if is_cost {
+                other.1.value.total_cmp(&one.1.value)
+            } else {
+                one.1.value.total_cmp(&other.1.value)
+            }
+        });
+        let mut worse: Option<Answer> = None;
+        for (arc, answer) in alone {
+            if worse.as_ref().is_some_and(|worse| {
+                is_cost
+                    && answer.kind != Kind::Approximation
+                    && answer.interval.1 <= worse.interval.0
+            }) {
+                break;
+            }
+            let answer = self.in_full(metric, arc, None, answer, span)?;
+            worse = Some(match worse {
+                Some(other)
+                    if is_cost
+                        && other.interval.0 >= answer.interval.1
+                        && answer.kind != Kind::Approximation =>
+                {
+                    other
+                }
+                Some(other)
+                    if is_cost
+                        && answer.interval.0 >= other.interval.1
+                        && other.kind != Kind::Approximation =>
+                {
+                    answer
+                }
+                Some(other) => {
+                    combine(if is_cost { Op::Max } else { Op::Min }, &[other, answer], span)?
+                }
+                None => answer,
+            });
+        }
+        let idle = || {
+            undefined(
+                span,
+                format!(
+                    "no traffic crosses `{}` here, so this is infinite",
+                    self.model.nodes[node].name
+                ),
+                "ask about a node that some route takes",
+            )
+        };
+        worse.or(is_cost.then(|| Answer::exact(0.0))).ok_or_else(idle)
+    }
+
+    /// The mean rate of the busier direction of a node.
+    pub(super) fn busier_direction(&mut self, node: usize, span: Span) -> Result<f64, Fault> {
+        self.arcs_of(node)
+            .into_iter()
+            .try_fold(0.0, |most: f64, arc| Ok(most.max(self.offered_to(arc, span)?)))
+    }
+
+    pub(super) fn offered_to(&mut self, arc: Arc, span: Span) -> Result<f64, Fault> {
+        let (model, mut sum) = (self.model, 0.0);
+        for (route, share) in self.crossing_in_scope(arc) {
+            let (flows, path) = (&model.routes[route].flows, &model.routes[route]);
+            let mean = match self.standing.means.get(&route) {
+                Some(&mean) => mean,
+                None if model.carries_calls(flows) => self.call_means(flows, span)?.1,
+                None => self.mix(flows.iter(), span)?.mean(),
+            };
+            self.standing.means.insert(route, mean);
+            let weight = path
+                .steps()
+                .find(|step| step.0 == arc / 2)
+                .map_or(Ok(1.0), |step| self.input(step.1))?;
+            sum += share * weight * mean;
+        }
+        Ok(sum)
+    }
+
+    /// A metric of one arc, or what it loses of one route, as if nothing came before it.
+    fn alone(
+        &mut self,
+        metric: &'a Metric,
+        arc: Arc,
+        route: Option<usize>,
+        span: Span,
+    ) -> Result<Answer, Fault> {
+        let (routing, case, node) =
+            (&self.graph.routing, self.standing.case, &self.model.nodes[arc / 2]);
+        let key = (
+            std::ptr::from_ref(metric) as usize,
+            arc,
+            routing.felt_at(arc, case),
+            self.request().effort as u8,
+        );
+        let answer = match self.standing.known.get(&key) {
+            Some(known) => known.clone(),
+            None if matches!(metric, Metric::Load { .. }) => {
+                Answer::exact(self.offered_to(arc, span)? / self.draining(arc / 2, span)?)
+            }
+            None => self.on_one_arc(metric, arc, route, span)?,
+        };
+        self.standing.known.insert(key, answer.clone());
+        let is_first = || {
+            routing
+                .crossing(arc, case)
+                .all(|(route, _)| routing.way(route, case).before(arc).is_empty())
+        };
+        Ok(match node.kind {
+            _ if matches!(metric, Metric::Load { .. }) || answer.kind == Kind::Approximation => {
+                answer
+            }
+            NodeKind::Link if self.standing.is_sizing || answer.interval.1 == 0.0 => answer,
+            _ if is_first() => answer,
+            // Links before it can only take traffic away.
+            NodeKind::Link if self.graph.has_only_links => Answer {
+                kind: Kind::Bound,
+                value: answer.interval.1,
+                interval: (0.0, answer.interval.1),
+                ..answer
+            },
+            NodeKind::Link | NodeKind::Buffer => Answer {
+                method: answer.method,
+                stopped: answer.stopped,
+                ..Answer::approximation(answer.value)
+            }
+            .noting(SIZED_ALONE),
+        })
+    }
+
+    /// Takes in the nodes before an arc, where that is worth the work and can be done.
+    fn in_full(
+        &mut self,
+        metric: &'a Metric,
+        arc: Arc,
+        route: Option<usize>,
+        alone: Answer,
+        span: Span,
+    ) -> Result<Answer, Fault> {
+        let is_enough = self.standing.is_alone
+            || self.standing.is_sizing
+            || self.request().effort < Effort::Full;
+        if is_enough || alone.kind <= Kind::Estimate {
+            return Ok(alone);
+        }
+        let key = (
+            std::ptr::from_ref(metric) as usize,
+            arc,
+            self.graph.routing.felt_at(arc, self.standing.case),
+            Effort::Full as u8,
+        );
+        let own = self.standing.known.get(&key).cloned().filter(|_| alone.kind == Kind::Bound);
+        match own.map(|own| self.behind_links(metric, arc, route, own, span)).transpose()?.flatten()
+        {
+            Some(answer) => Ok(answer),
+            None if route.is_some() || (alone.kind == Kind::Bound && self.is_hashed()) => Ok(alone),
+            None => self.on_all_paths(metric, Some(arc), span),
+        }
+    }
+
+    fn of_route(&mut self, metric: &'a Metric, route: usize, span: Span) -> Result<Answer, Fault> {
+        let (way, name) =
+            (self.graph.routing.way(route, self.standing.case), &self.model.routes[route].name);
+        let is_loss = matches!(metric, Metric::RouteLoss { .. });
+        let hops = match way {
+            Way::LeftOut if metric.scale().is_cost => return Ok(Answer::exact(0.0)),
+            Way::LeftOut => {
+                return Ok(Answer::exact(
+                    self.mix(self.model.routes[route].flows.iter(), span)?.mean(),
+                ));
+            }
+            Way::CutOff if is_loss || matches!(metric, Metric::Throughput { .. }) => {
+                return Ok(
+                    Answer::exact(f64::from(is_loss)).noting(format!("`{name}` has no path left"))
+                );
+            }
+            Way::CutOff => {
+                return Err(undefined(
+                    span,
+                    format!(
+                        "`{name}` has no path left{}, so it has no delay",
+                        self.with_what_down()
+                    ),
+                    "add a link, or leave that failure out",
+                ));
+            }
+            Way::Hops(hops) => hops,
+        };
+        let is_links = self.graph.has_only_links;
+        let is_quick = self.standing.is_alone || self.standing.is_sizing;
+        if !is_loss
+            || !(is_quick || (is_links && (self.is_hashed() || self.model.classes.is_empty())))
+        {
+            return self.on_all_paths(metric, None, span);
+        }
+        let mut parts = Vec::new();
+        for hop in hops {
+            parts.push((hop, self.alone(metric, hop.arc, Some(route), span)?));
+        }
+        let rough: f64 = parts.iter().map(|(hop, part)| hop.share * part.value).sum();
+        let (mut sum, mut slight) = (Answer::exact(0.0), 0.0);
+        for (hop, part) in parts {
+            if part.kind == Kind::Bound
+                && !is_quick
+                && hop.share * part.value < SLIGHT * rough / hops.len() as f64
+            {
+                slight += hop.share * part.value;
+            } else {
+                let part = self.in_full(metric, hop.arc, Some(route), part, span)?;
+                sum = combine(Op::Add, &[sum, scaled(part, hop.share)], span)?;
+            }
+        }
+        if slight > 1e-9 * sum.value && sum.kind != Kind::Approximation {
+            sum.interval.1 += slight;
+            (sum.kind, sum.value) = if sum.kind == Kind::Estimate {
+                (sum.kind, sum.value)
+            } else {
+                (Kind::Bound, sum.interval.1)
+            };
+        }
+        Ok(sum)
+    }
+
+    /// Calls that are cut off are all refused.
+    fn of_calls(&mut self, metric: &'a Metric, span: Span) -> Result<Answer, Fault> {
+        let (model, (mut cut, mut carried), mut names) = (self.model, (0.0, 0.0), Vec::new());
+        for &route in metric.call_routes() {
+            let load = self.call_means(&model.routes[route].flows, span)?.0;
+            match self.graph.routing.way(route, self.standing.case) {
+                Way::LeftOut => {}
+                Way::CutOff => {
+                    cut += load;
+                    names.push(&model.routes[route].name);
+                }
+                Way::Hops(_) => carried += load,
+            }
+        }
+        let blocked =
+            if carried > 0.0 { self.on_all_paths(metric, None, span)? } else { Answer::exact(0.0) };
+        let Some(name) = names.first().filter(|_| cut > 0.0) else { return Ok(blocked) };
+        let parts =
+            [scaled(blocked, carried / (cut + carried)), Answer::exact(cut / (cut + carried))];
+        Ok(combine(Op::Add, &parts, span)?.noting(format!("`{name}` has no path left")))
+    }
+}

@@ -1,0 +1,110 @@
+//! The nodes of a model, and the routes through them.
+
+use super::Num;
+use super::class::ClassQueue;
+use super::rules::Rule;
+use super::source::Flow;
+use crate::base::Span;
+
+#[derive(Clone, Debug)]
+pub struct Node {
+    pub name: String,
+    pub kind: NodeKind,
+    pub capacity: Num,
+    /// It is absent for a link, and for an unlimited buffer.
+    pub size: Option<Num>,
+    /// The capacity is in circuits, and not a rate.
+    pub circuits: bool,
+    pub admission: Option<Admission>,
+    /// The size is a number of packets, and not data.
+    pub in_packets: bool,
+    pub policy: Option<Policy>,
+    /// The time that data spends after it. It is absent if that is 0.
+    pub latency: Option<Num>,
+    /// They stand in their order of service. A node that has none serves all in order of arrival.
+    pub queues: Vec<ClassQueue>,
+    pub span: Span,
+    /// An error keeps it, or a route that may feed it, from being known.
+    pub broken: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum NodeKind {
+    Buffer,
+    Link,
+}
+
+/// How a link decides whether one more bursty call fits.
+#[derive(Clone, Copy, Debug, PartialEq, Hash)]
+pub enum Admission {
+    Exact,
+    EffectiveBandwidth,
+    PeakRate,
+}
+
+#[derive(Clone, Debug)]
+pub struct Route {
+    pub name: String,
+    pub flows: Vec<Flow>,
+    pub path: Vec<usize>,
+    /// How many times its rate a call takes on each node of the path. Empty if all are 1.
+    pub weights: Vec<Num>,
+    pub class: Option<usize>,
+    pub span: Span,
+    pub broken: bool,
+}
+
+impl Node {
+    /// Gives the unit of its capacity.
+    pub fn unit(&self) -> &'static str {
+        if self.circuits { "ch" } else { "bit/s" }
+    }
+
+    pub fn size_unit(&self) -> &'static str {
+        if self.in_packets { "packet" } else { "bit" }
+    }
+
+    pub fn size_rule(&self) -> Rule {
+        if self.in_packets { Rule::Places } else { Rule::Size }
+    }
+
+    pub fn queue_of(&self, class: Option<usize>) -> Option<&ClassQueue> {
+        self.queues.iter().find(|queue| queue.class == class)
+    }
+
+    /// Gives the weights of its classes, and their own sizes.
+    pub fn class_numbers(&self) -> impl Iterator<Item = Num> {
+        self.queues.iter().flat_map(|queue| [queue.weight].into_iter().chain(queue.size))
+    }
+
+    pub fn capacity_rule(&self) -> Rule {
+        if self.circuits { Rule::Circuits } else { Rule::Capacity }
+    }
+}
+
+impl Route {
+    /// Names one of its flows for a reader.
+    pub fn flow_name(&self, flow: usize) -> String {
+        if self.flows.len() > 1 {
+            format!("{}, part {}", self.name, flow + 1)
+        } else {
+            self.name.clone()
+        }
+    }
+
+    /// Its nodes, each with its weight.
+    pub fn steps(&self) -> impl Iterator<Item = (usize, Num)> {
+        let weights = self.weights.iter().copied().chain(std::iter::repeat(Num::Known(1.0)));
+        self.path.iter().copied().zip(weights)
+    }
+}
+
+/// What a buffer does with a batch of packets that does not fit.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Policy {
+    #[default]
+    DropPacket,
+    DropBatch,
+    Clip,
+    SmallestFirst,
+}

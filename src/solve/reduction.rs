@@ -1,0 +1,59 @@
+//! Answers a question about a network from the same without its idle nodes.
+
+use super::choice::Request;
+use super::family::{Problem, pose};
+use super::memory::{Memory, given};
+use super::methods::METHODS;
+use super::simulator::without_idle_nodes;
+use crate::problem::{Answer, Kind, NetworkProblem};
+
+/// The nodes that are left out may take this share of the precision.
+const BUDGET: f64 = 0.5;
+/// An interval is never narrower than this share, since nothing proves the value.
+const LEAST_DOUBT: f64 = 1e-4;
+
+impl Memory {
+    /// `None` if no node can be left out.
+    pub(super) fn reduced(&mut self, problem: &Problem, request: &Request) -> Option<Answer> {
+        let posed: &NetworkProblem = match problem {
+            Problem::Network(posed) | Problem::FluidStatistic(posed) => posed,
+            Problem::Classes(posed) if posed.is_markov_fluid() => posed,
+            _ => return None,
+        };
+        let precision = request.session.precision;
+        if METHODS.iter().any(|method| given(problem, method, &request.session) > 0.0) {
+            return None;
+        }
+        let reduction = without_idle_nodes(posed, BUDGET * precision)?;
+        let (smaller, factor) = pose(&reduction.network, reduction.network.end(), posed.question);
+        // With only a few precisions, questions that come down to the same one share its samples.
+        let taken = ((10.0 * reduction.expected / precision).floor() + 1.0) / 10.0;
+        let mut answer =
+            self.unreduced(&smaller, &request.to_precision((1.0 - taken) * precision)).ok()?;
+        let doubt = reduction.doubt.share_of(factor * answer.value).max(LEAST_DOUBT);
+        if answer.is_negligible() || doubt > (taken * precision).max(LEAST_DOUBT) {
+            return None;
+        }
+        let scaled = |value: f64, by: f64| (value * factor * by).min(1.0);
+        answer.interval =
+            (scaled(answer.interval.0, 1.0 - doubt), scaled(answer.interval.1, 1.0 + doubt));
+        answer.value =
+            if answer.kind == Kind::Bound { answer.interval.1 } else { scaled(answer.value, 1.0) };
+        match answer.kind {
+            Kind::Exact => (answer.kind, answer.method) = (Kind::Estimate, "alone"),
+            Kind::Estimate => {}
+            // What holds for the smaller network is not proven for this one.
+            Kind::Bound | Kind::Approximation if answer.stopped.is_none() => return None,
+            Kind::Bound | Kind::Approximation => {
+                return Some(Answer {
+                    method: answer.method,
+                    stopped: answer.stopped,
+                    ..Answer::approximation(answer.value)
+                });
+            }
+        }
+        let note =
+            "earlier nodes that are seldom busy are left out, and the interval allows for them";
+        Some(answer.noting(note))
+    }
+}

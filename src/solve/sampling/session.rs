@@ -1,0 +1,91 @@
+//! What a solver is told about its run, and how it may fail.
+
+use super::ledger::Ledger;
+use super::pool::Pool;
+use crate::problem::Stop;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
+
+/// What a solver is told about the run that it is part of.
+#[derive(Clone, Copy)]
+pub struct Session<'a> {
+    /// The relative half-width at which sampling stops.
+    pub precision: f64,
+    /// It also stops once the value is surely below this.
+    pub ample: f64,
+    pub seed: u64,
+    pub threads: usize,
+    pub deadline: Option<Instant>,
+    /// When a simulation must let the run's other questions have a turn.
+    pub turn_ends: Option<Instant>,
+    /// The events that the best other estimator is expected to need.
+    pub rival_events: f64,
+    pub interrupt: &'a AtomicBool,
+    /// It is told the share of a simulation that is done.
+    pub progress: &'a (dyn Fn(f64) + Sync),
+    /// The samples drawn so far for the question in hand.
+    pub ledger: Option<&'a Mutex<Ledger>>,
+    pub pool: Option<&'a Pool>,
+}
+
+/// An estimator that has shown nothing yet is expected to need so many times the events that it has had.
+pub const UNPROVEN: f64 = 10.0;
+/// An estimator gives way only to a rival that is so many times quicker, since each turn repeats its pilot.
+const LEAD: f64 = 2.0;
+
+static NEVER: AtomicBool = AtomicBool::new(false);
+
+impl Default for Session<'_> {
+    fn default() -> Self {
+        Session {
+            precision: 0.05,
+            ample: 0.0,
+            seed: 1,
+            threads: 1,
+            deadline: None,
+            turn_ends: None,
+            rival_events: f64::INFINITY,
+            interrupt: &NEVER,
+            progress: &|_| {},
+            ledger: None,
+            pool: None,
+        }
+    }
+}
+
+impl Session<'_> {
+    pub fn stop(&self) -> Option<Stop> {
+        if self.interrupt.load(Ordering::Relaxed) {
+            Some(Stop::Interrupted)
+        } else {
+            self.deadline.filter(|&deadline| Instant::now() >= deadline).map(|_| Stop::TimeLimit)
+        }
+    }
+
+    /// An estimator that needs more events than this gives way to its rival.
+    pub fn patience(&self) -> f64 {
+        LEAD * self.rival_events
+    }
+
+    /// The events that a pilot or a batch may take, and why it then stops.
+    pub fn allowance(&self) -> (u64, Stop) {
+        ((self.patience() / UNPROVEN) as u64, Stop::Outpaced(self.patience() as u64))
+    }
+
+    pub fn check(&self) -> Result<(), Failure> {
+        self.stop().map_or(Ok(()), |stop| Err(Failure::Stopped(stop)))
+    }
+}
+
+/// Why a method that applies gave no answer. The next method takes over.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Failure {
+    Stopped(Stop),
+    /// It cannot vouch for its digits.
+    Inaccurate,
+    /// Its iteration did not settle.
+    Diverged,
+    /// A trial run shows that it does not lead to the event.
+    Unsuited,
+}

@@ -1,0 +1,259 @@
+//! Leaves out the earlier nodes that are so seldom busy that they can hardly change the answer.
+//!
+//! A node that is never busy passes all on at once. So with or without it, the event differs only where
+//! the node has lately been busy. Chernoff's bound gives the chance of that, with the sources as they are
+//! on their likeliest way to the event. What the node may then have held up makes the event likelier by a
+//! factor, which the approximation for a lower level gives.
+
+use super::has_other_ways;
+use super::past::bunching::{SHARES, held_up};
+use super::past::{Cause, is_spread};
+use crate::numeric::largest;
+use crate::problem::{Drain, Event, Inflow, Network, NetworkProblem, Question, Queue, Route};
+use crate::solve::tails::Tail;
+use crate::traffic::{Chain, FluidMix, Mix};
+
+/// A node that is busy with a greater chance than this is kept, whatever it holds.
+const OFTEN: f64 = 0.02;
+/// A backlog so many decay lengths deep is as rare as any event that is asked about.
+const DEEPEST: f64 = 60.0;
+/// A node whose mere chance of being busy is so far below the answer needs no closer look.
+const NEGLIGIBLE: f64 = 1e-6;
+
+/// The network without its idle nodes.
+pub struct Reduction {
+    pub network: Network,
+
+    pub doubt: Doubt,
+    /// The doubt as a share of the approximate answer.
+    pub expected: f64,
+}
+
+/// How much the nodes left out may change the answer: by a share of it, and by an amount.
+#[derive(Clone, Copy, Default)]
+pub struct Doubt {
+    pub relative: f64,
+    pub absolute: f64,
+}
+
+/// One cause of the event, and how busy each node is on the way to it.
+struct Lookout<'a> {
+    problem: &'a NetworkProblem,
+    /// Each port is one node here, and all the nodes below are those of this network.
+    ports: &'a Network,
+    cause: &'a Cause,
+    /// The approximate chance of the event by this cause.
+    chance: f64,
+    /// For each node, it holds the chance that it has lately been busy.
+    busy: Vec<f64>,
+}
+
+/// It takes only Markov fluid. Leaves out as many nodes as change the answer by at most about the share `budget`, if there are any.
+pub fn without_idle_nodes(problem: &NetworkProblem, budget: f64) -> Option<Reduction> {
+    let (merged, places) = problem.network.merged();
+    let (network, end) = (&merged, Some(merged.end()).filter(|&end| end > 0)?);
+    let causes = Cause::all_of(problem).filter(|causes| !causes.is_empty())?;
+    if has_other_ways(problem)
+        || matches!(problem.question, Question::Whole(Event::BusyOverflow(_)))
+    {
+        return None;
+    }
+    let lookouts: Vec<Lookout> =
+        causes.iter().map(|cause| Lookout::new(problem, network, cause)).collect::<Option<_>>()?;
+    let likeliest = lookouts[0].chance;
+    let is_subject = |node: usize| {
+        node == end || (is_spread(problem) && problem.waits().any(|other| places[other] == node))
+    };
+    let is_often_busy = |node: usize| {
+        lookouts.iter().any(|lookout| lookout.busy[node] * lookout.chance > OFTEN * likeliest)
+    };
+    let mut is_kept = Vec::from_iter((0..=end).map(|node| is_subject(node) || is_often_busy(node)));
+    loop {
+        // A node that is kept may pass on what one that is left out has held up, and add its own to that.
+        let reduced = with_only(&problem.network, |node| is_kept[places[node]]);
+        let remaining = Vec::from_iter(reduced.nodes.iter().map(|node| node.origin));
+        let is_left = |node: usize| remaining.contains(&network.nodes[node].origin);
+        let feeds_one_left = |&node: &usize| {
+            let onward = |route: &'_ Route| {
+                route
+                    .before(node)
+                    .is_some_and(|way| route.path[way.len()..].iter().any(|&later| is_left(later)))
+            };
+            !is_kept[node] && network.routes.iter().any(onward)
+        };
+        let doubt_of = |node: usize| {
+            let parts = lookouts
+                .iter()
+                .map(|lookout| (lookout.doubt(node, &is_left), lookout.chance / likeliest));
+            parts.fold(Doubt::default(), |sum, (doubt, share)| {
+                sum.plus(Doubt { relative: share * doubt.relative, ..doubt })
+            })
+        };
+        let doubts =
+            Vec::from_iter((0..end).filter(feeds_one_left).map(|node| (node, doubt_of(node))));
+        let doubt = doubts.iter().fold(Doubt::default(), |sum, part| sum.plus(part.1));
+        let worst = largest(doubts.iter().map(|part| part.1.share_of(likeliest)));
+        if doubts.is_empty() || worst.is_nan() {
+            return None;
+        } else if doubt.share_of(likeliest) <= budget {
+            return Some(Reduction {
+                network: reduced,
+                doubt,
+                expected: doubt.share_of(likeliest),
+            });
+        }
+        let worst = doubts.iter().filter(|part| part.1.share_of(likeliest) >= worst / 2.0);
+        worst.for_each(|part| is_kept[part.0] = true);
+    }
+}
+
+fn with_only(network: &Network, is_kept: impl Fn(usize) -> bool) -> Network {
+    let mut network = network.clone();
+    let idle = network.nodes.iter_mut().enumerate().filter(|node| !is_kept(node.0));
+    idle.for_each(|(_, node)| node.capacity = f64::INFINITY);
+    network.around(network.end())
+}
+
+impl Doubt {
+    fn plus(self, other: Doubt) -> Doubt {
+        Doubt { relative: self.relative + other.relative, absolute: self.absolute + other.absolute }
+    }
+
+    pub fn share_of(self, answer: f64) -> f64 {
+        self.relative + if self.absolute > 0.0 { self.absolute / answer } else { 0.0 }
+    }
+}
+
+impl<'a> Lookout<'a> {
+    fn new(
+        problem: &'a NetworkProblem,
+        network: &'a Network,
+        cause: &'a Cause,
+    ) -> Option<Lookout<'a>> {
+        let (point, prices) = (cause.likeliest, cause.drain.prices(&problem.network));
+        let subject = cause.drain.as_queue(&problem.network);
+        let subject = Queue { mix: subject.mix.part::<Chain>(), capacity: subject.capacity };
+        let fastest =
+            Inflow::of(&subject.mix).rate_at(point.tilt, point.horizon, point.horizon / 2.0);
+        let at_peak = Queue { capacity: fastest.max(subject.capacity), ..subject };
+        let tilt = (!at_peak.never_fills()).then(|| at_peak.instant_tilt().0)?;
+        let twisted = |(route, price): (&Route, f64)| {
+            route.mix.part().map(|chain: &Chain| Chain {
+                stationary: chain.tilted(&chain.potential(price * tilt)),
+                ..chain.clone()
+            })
+        };
+        let mixes: Vec<FluidMix> = network.routes.iter().zip(prices).map(twisted).collect();
+        let sum = |is_taken: &dyn Fn(&Route) -> bool| {
+            let taken = network.routes.iter().zip(&mixes).filter(|(route, _)| is_taken(route));
+            Mix::sum(taken.map(|(_, mix)| (mix, 1.0)))
+        };
+        let lately = |node: usize, mix: FluidMix, capacity: f64| {
+            let queue = Queue { mix, capacity };
+            if queue.never_fills() {
+                return if queue.drift(0.0) > 0.0 { 1.0 } else { 0.0 };
+            }
+            // Spells above the capacity come about as often as Pickands' constant says.
+            let (exponent, plain) = (-queue.instant_tilt().1, network.queue_at(node));
+            let draining = network.nodes[node].size.min(3.0 / plain.decay()) / -plain.mean_drift();
+            let looks = exponent.sqrt() * (point.horizon + draining)
+                / Inflow::of(&queue.mix).time_scales().0;
+            if plain.is_overloaded() { 1.0 } else { ((1.0 + looks) * (-exponent).exp()).min(1.0) }
+        };
+        let by_itself = |node: usize| {
+            lately(node, sum(&|route| route.path.contains(&node)), network.nodes[node].capacity)
+        };
+        let by_itself = Vec::from_iter((0..network.nodes.len()).map(by_itself));
+        // A busy buffer may send a route's traffic faster than its sources do.
+        let mut shakes = Vec::new();
+        for (node, feeders) in network.feeders().into_iter().enumerate() {
+            for feeder in feeders.into_iter().filter(|&feeder| network.nodes[feeder].size > 0.0) {
+                let is_fed = |route: &Route| {
+                    route.before(node).is_some_and(|way| way.last() == Some(&feeder))
+                };
+                let (fed, all) = (sum(&is_fed), sum(&|route| route.path.contains(&feeder)));
+                let speed_up = (network.nodes[feeder].capacity / all.mean()).max(1.0);
+                let faster =
+                    fed.map(|chain| Chain { rates: chain.potential(speed_up), ..chain.clone() });
+                let faster = Mix { base: speed_up * faster.base, ..faster };
+                let others = sum(&|route| route.path.contains(&node) && !is_fed(route));
+                let capacity = network.nodes[node].capacity;
+                let at_most = lately(node, Mix::sum([(&faster, 1.0), (&others, 1.0)]), capacity);
+                shakes.push((feeder, node, at_most));
+            }
+        }
+        let mut busy = by_itself.clone();
+        for _ in 0..network.nodes.len() {
+            let mut next = by_itself.clone();
+            shakes.iter().for_each(|&(feeder, node, chance)| {
+                next[node] = (next[node] + busy[feeder] * chance).min(1.0)
+            });
+            busy = next;
+        }
+        let mut lookout = Lookout { problem, ports: network, cause, chance: 0.0, busy };
+        lookout.chance = lookout.chance_at(cause.level);
+        lookout.chance.is_normal().then_some(lookout)
+    }
+
+    fn chance_at(&self, level: f64) -> f64 {
+        let event = match self.problem.event() {
+            Event::Loss(_) => Event::Loss(level),
+            Event::Excess => Event::Excess,
+            Event::Overflow(_) | Event::BusyOverflow(_) => Event::Overflow(level),
+        };
+        let Drain { ref inflow, capacity } = self.cause.drain;
+        Tail { inflow, capacity, event }.by(|tail| tail.refined())
+    }
+
+    /// How much of the cause's level each bit of a node's backlog can stand in for.
+    fn weight(&self, node: usize) -> f64 {
+        let network = &self.problem.network;
+        let of_queue = |queue: usize| {
+            let is_waited_at = self.problem.question.delay().is_some()
+                && self.problem.waits().any(|other| other == queue);
+            let rate = if is_waited_at {
+                network.mean_service(self.cause.node)
+            } else {
+                held_up(self.problem, self.cause, queue)
+            };
+            rate / network.mean_service(queue)
+        };
+        largest(network.ports().nth(node).into_iter().flatten().map(of_queue))
+    }
+
+    fn doubt(&self, node: usize, is_left: &dyn Fn(usize) -> bool) -> Doubt {
+        let (network, subject) = (self.ports, self.problem.network.nodes[self.cause.node].origin);
+        if self.busy[node] < NEGLIGIBLE * self.chance {
+            return Doubt { relative: 0.0, absolute: self.busy[node] };
+        }
+        let deepest =
+            |node: usize| network.nodes[node].size.min(DEEPEST / network.queue_at(node).decay());
+        // Its burst may also fill any node after it that is kept.
+        let is_after = |&later: &usize| {
+            let follows =
+                |route: &Route| route.before(later).is_some_and(|way| way.contains(&node));
+            network.nodes[later].origin != subject
+                && is_left(later)
+                && network.routes.iter().any(follows)
+        };
+        let held = |later: usize| self.weight(later) * deepest(later).min(deepest(node));
+        let passed_on: f64 = (0..network.nodes.len()).filter(is_after).map(held).sum();
+        // What is held up is taken at the top of each rung of the backlog, and its chance at the bottom.
+        let (inflow, capacity) = (Inflow::of(&network.offered(node)), network.nodes[node].capacity);
+        let exponent = |level: f64| {
+            if inflow.has_tail(capacity) { inflow.likeliest(capacity, level).exponent } else { 0.0 }
+        };
+        let (weight, at_once, mut below) = (self.weight(node), exponent(0.0), 0.0);
+        let mut doubt = Doubt::default();
+        for backlog in SHARES.map(|share| share * deepest(node)) {
+            let chance = self.busy[node] * (at_once - exponent(below)).min(0.0).exp();
+            let help = weight * backlog + passed_on;
+            if help > 0.0 && help >= self.cause.level {
+                return Doubt { absolute: chance, ..doubt };
+            }
+            let gain = self.chance_at(self.cause.level - help) / self.chance;
+            (doubt.relative, below) = (doubt.relative.max(chance * gain.max(1.0)), backlog);
+        }
+        doubt
+    }
+}

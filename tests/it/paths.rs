@@ -1,0 +1,146 @@
+//! Cycles, latencies, idle nodes, bounds on a path, and models that no estimator may stall on.
+
+use crate::stepped::{Network, Route};
+use crate::support::*;
+use serde_json::Value;
+
+fn ring(latency: f64) -> Network {
+    let route = |first: usize| Route {
+        count: 2,
+        on: 1.0,
+        off: 2.0,
+        path: Vec::from_iter((first..first + 3).map(|node| node % 3)),
+    };
+    Network { nodes: vec![(2.1, 0.6); 3], routes: (0..3).map(route).collect(), latency }
+}
+
+#[test]
+fn a_ring_agrees_with_a_simulation_in_fixed_steps() {
+    for network in [ring(0.01), ring(0.8)] {
+        let by_route = network.stepped(2e4, 0.0);
+        let mean = |part: usize| by_route.iter().map(|route| route[part]).sum::<f64>() / 3.0;
+        let found = report_at(&(network.text() + "show loss(r0)\nshow mean_delay(r0)"), 0.02, 1);
+        assert_close(value(&found["results"][0]), mean(0), 0.06);
+        assert_close(value(&found["results"][1]), mean(2), 0.06);
+    }
+}
+
+/// Two routes leave one slow node by two ways. They can pass its rate together only if one way is longer.
+#[test]
+fn a_latency_changes_a_queue_only_where_ways_meet_again() {
+    let loss = |upper: f64, lower: f64| {
+        results(&format!(
+            "buffer a {{ capacity: 2 bps, latency: 3 s }}
+            link up {{ capacity: 9 bps, latency: {upper} s }}
+            link down {{ capacity: 9 bps, latency: {lower} s }}
+            link q {{ capacity: 2 bps }}
+            route r = onoff(2 bps, 1 s, 2 s) via a -> up -> q
+            route s = onoff(2 bps, 1 s, 2 s) via a -> down -> q
+            show loss(q)"
+        ))
+        .remove(0)
+    };
+    assert_eq!((&loss(5.0, 5.0)["kind"], value(&loss(5.0, 5.0))), (&"exact".into(), 0.0));
+    assert!(value(&loss(0.0, 50.0)) > 0.1);
+}
+
+#[test]
+fn links_in_a_ring_settle_at_their_fixed_point() {
+    let found = results(
+        "for i in 1..3 {
+          link hop[i] { capacity: 1 bps }
+          route r[i] = constant(1 bps) via hop[i] -> hop[mod(i, 3) + 1]
+        }
+        show loss(r[1])",
+    );
+    // Each link passes the share x of 1 + x.
+    let passed = (5f64.sqrt() - 1.0) / 2.0;
+    assert_close(value(&found[0]), 1.0 - passed * passed, 1e-3);
+}
+
+const TREE: &str = "buffer q { capacity: 640 Mbit/s, size: 1 MB }
+    for i in 1..4 {
+      buffer branch[i] { capacity: 370 Mbit/s, size: 200 kB }
+      route r[i] = 200 * onoff(10 Mbit/s, 200 ms, 4 s) via branch[i] -> q
+    }\n";
+
+#[test]
+fn leaving_out_idle_nodes_agrees_with_simulating_them() {
+    let reduced = results(&format!("{TREE}show loss(q)")).remove(0);
+    assert_eq!((&reduced["kind"], &reduced["method"]), (&"estimate".into(), &"alone".into()));
+    assert_agree(&reduced, &by(TREE, "loss(q)", "importance"), TREE);
+    let busy = TREE.replace("370 Mbit/s", "170 Mbit/s") + "show loss(q)";
+    let early =
+        netdim(&["run", "-", "--format", "json", "--precision", "30%", "--time-limit", "2s"], busy);
+    assert_ne!(early.json()["results"][0]["method"], "alone");
+}
+
+#[test]
+fn check_decides_a_wide_margin_on_a_path_by_a_bound() {
+    let model =
+        format!("{TREE}target loss(q) <= 1e-4\ntarget loss(r[1]) <= 1e-3\ntarget loss(q) <= 1e-8");
+    let found = netdim(&["check", "-", "--format", "json"], model).json();
+    let judged = |row: usize| {
+        ["kind", "verdict"].map(|field| found["results"][row][field].as_str().unwrap())
+    };
+    assert_eq!(
+        [judged(0), judged(1), judged(2)],
+        [["bound", "met"], ["bound", "met"], ["approximation", "undecided"]]
+    );
+}
+
+#[test]
+fn a_link_passes_on_its_clipped_sources() {
+    let model = "link a { capacity: 4.3 bps }\nbuffer q { capacity: 3.6 bps, size: 1 bit }
+        route r = 8 * onoff(1 bps, 1 s, 3 s) via a -> q\n";
+    for metric in ["loss(q)", "overflow(q)"] {
+        assert_estimates(&by(model, metric, "direct"), value(&by(model, metric, "exact")));
+    }
+    let deep = model.replace("size: 1 bit", "size: 12 bit");
+    let nearly =
+        deep.replace("link a { capacity: 4.3 bps", "buffer a { size: 1e-6 bit, capacity: 4.3 bps");
+    assert_estimates(&by(&nearly, "loss(q)", "importance"), value(&by(&deep, "loss(q)", "exact")));
+}
+
+#[test]
+fn a_node_behind_one_as_fast_loses_only_its_oversize_packets() {
+    for policy in ["drop_packet", "clip"] {
+        let model = format!(
+            "buffer a {{ capacity: 10 bps }}\nbuffer q {{ capacity: 10 bps, size: 3 bit, policy: {policy} }}
+            route r = packets(rate: 5/s, size: exponential(1 bit)) via a -> q\n"
+        );
+        let factor = if policy == "clip" { 1.0 } else { 4.0 };
+        assert_close(value(&by(&model, "loss(q)", "exact")), factor * (-3f64).exp(), 1e-6);
+        // A first node that is a little faster needs a simulation, and changes little.
+        let faster = model.replacen("10 bps", "10.001 bps", 1);
+        assert_estimates(&by(&faster, "loss(q)", "direct"), factor * (-3f64).exp());
+    }
+}
+
+/// The truths are from simulators that share nothing with netdim.
+#[test]
+fn the_default_finishes_where_one_of_the_estimators_stalls() {
+    let cases = [
+        (
+            "buffer a { capacity: 100 bps }\nbuffer b { capacity: 50 bps, size: 8 bit }
+            route r = packets(rate: 0.5/s, size: exponential(1 bit)) via a -> b\nshow loss(b)",
+            3.08e-3,
+        ),
+        (
+            "buffer a { capacity: 3 bps, size: 4 bit }
+            route r = 6 * onoff(1 bps, pareto(1 s, 2.5), 3 s) via a\nshow overflow(a)",
+            7.2e-5,
+        ),
+        (
+            "buffer a { capacity: 20 bps, size: 4 packets }\nbuffer b { capacity: 20 bps, size: 3 packets }
+            route r = packets(rate: 10/s, size: 1 bit) via a -> b
+            route s = packets(every: 0.4 s, size: 1 bit) via b\nshow delay(s, quantile: 99%)",
+            0.0724,
+        ),
+    ];
+    for (model, truth) in cases {
+        let found: Value = report_at(model, 0.15, 1)["results"][0].take();
+        assert!(found["stopped"].is_null(), "{found}");
+        assert_estimates(&found, truth);
+    }
+}
