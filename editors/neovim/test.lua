@@ -47,6 +47,39 @@ local function test()
   end)
 end
 
-local passed, failure = pcall(test)
-io.stdout:write(passed and "\nNeovim: 1 passed, 0 failed\n" or "\nNeovim: " .. failure .. "\n")
+local function test_other_files()
+  local folder = vim.fn.tempname()
+  local function write(name, lines)
+    vim.fn.writefile(lines, folder .. "/" .. name)
+  end
+  vim.fn.mkdir(folder, "p")
+  write("day.csv", { "1", "3" })
+  write("user.net", { 'use "day.net"', "show peak(day)" })
+  write("day.net", {
+    'source day = trace("day.csv", interval: 1 s, unit: 1 bit)',
+    "target mean(day) <= 1 bit/s",
+  })
+  local function mean_is(value)
+    return function()
+      return violation() and violation().message:find("is " .. value, 1, true)
+    end
+  end
+
+  vim.cmd("edit! " .. folder .. "/day.net")
+  wait_for("the trace's mean", mean_is("2 bit/s"))
+  write("day.csv", { "10", "30" })
+  wait_for("the rewritten trace's mean", mean_is("20 bit/s"))
+
+  vim.fn.cursor(1, 8)
+  vim.lsp.buf.rename("monday")
+  wait_for("a rename in a file that was not open", function()
+    return vim.fn.getbufline(folder .. "/user.net", 2)[1] == "show peak(monday)"
+  end)
+end
+
+local passed, failure = pcall(function()
+  test()
+  test_other_files()
+end)
+io.stdout:write(passed and "\nNeovim: 2 passed, 0 failed\n" or "\nNeovim: " .. failure .. "\n")
 vim.cmd(passed and "qall!" or "cquit!")

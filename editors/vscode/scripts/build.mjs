@@ -1,4 +1,4 @@
-// Bundles the extension, and puts the grammar and the bundled packages' licences beside it.
+// Bundles the extension, and puts the grammar and all the licences beside it.
 import { copyFileSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { build } from "esbuild";
@@ -15,6 +15,11 @@ const { metafile } = await build({
 });
 
 copyFileSync("../../grammar/netdim.tmLanguage.json", "dist/netdim.tmLanguage.json");
+
+// The Marketplace takes one licence file, so it holds both.
+const licences = ["MIT", "APACHE"].map((name) => readFileSync(`../../LICENSE-${name}`, "utf8"));
+const choice = "netdim is under the MIT licence or the Apache License 2.0, as you choose.\n";
+writeFileSync("LICENSE.txt", [choice, ...licences].join("\n"));
 
 const packageFolder = /^.*node_modules\/(@[^/]+\/)?[^/]+/;
 const folders = Object.keys(metafile.inputs).flatMap((file) => packageFolder.exec(file)?.[0] ?? []);

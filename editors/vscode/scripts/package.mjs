@@ -18,7 +18,6 @@ await createVSIX({
   packagePath: `netdim-${target}.vsix`,
   dependencies: false,
   allowMissingRepository: true,
-  skipLicense: true,
 });
 
 /** Cargo is asked where the binary went, since its target folder can be configured. */

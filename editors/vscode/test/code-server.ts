@@ -80,7 +80,7 @@ export async function startCodeServer({
   return { url, home, stop };
 }
 
-function packagedExtension(): string {
+export function packagedExtension(): string {
   const vsix = readdirSync(EXTENSION).find((file) => file.endsWith(".vsix"));
   if (!vsix) throw new Error("There is no .vsix to test: run `npm run package` first.");
   return join(EXTENSION, vsix);

@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { example, scenarios } from "./scenario";
 
 const scenario = scenarios();
@@ -39,4 +41,16 @@ scenario("a changed setting reaches the running server", office, async (code) =>
   await code.line(/=\s9\.277\sMbit\/s.*\}.*load/).waitFor();
   await code.changeSettings({ "netdim.hints.nodes": false });
   await code.line(/=\s9\.277\sMbit\/s.*\}$/).waitFor();
+});
+
+const traced = {
+  "traced.net": 'source day = trace("day.csv", interval: 1 s, unit: 1 bit)\nshow mean(day)\n',
+  "day.csv": "1\n3\n",
+};
+
+scenario("hints follow a trace that another program rewrites", traced, async (code) => {
+  await code.open("traced.net");
+  await code.line(/mean\(day\)\s*2\sbit\/s/).waitFor();
+  writeFileSync(join(code.folder, "day.csv"), "10\n30\n");
+  await code.line(/mean\(day\)\s*20\sbit\/s/).waitFor();
 });

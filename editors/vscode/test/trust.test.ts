@@ -20,7 +20,8 @@ scenario(
     await code.output("edge.capacity").waitFor();
     assert.equal(existsSync(trace), false);
 
-    await code.command("Workspaces: Manage Workspace Trust");
+    // The command palette does not always list this command.
+    await code.page.locator(".statusbar-item", { hasText: "Restricted Mode" }).click();
     await code.page
       .getByRole("button", { name: /^Trust\b/ })
       .first()

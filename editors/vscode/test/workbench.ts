@@ -28,7 +28,8 @@ export class Workbench {
   /** The language is named once the extension's contributions are loaded. */
   async waitForModel(): Promise<void> {
     await this.page.locator('[id="status.editor.mode"]', { hasText: "netdim" }).waitFor();
-    await this.editor.locator(".view-lines").click();
+    // The lines are taller than the window, and a click on them may scroll them out of sight.
+    await this.editor.locator(".editor-scrollable").click();
   }
 
   /** A line of the model, with its hints. */
@@ -57,6 +58,7 @@ export class Workbench {
     await unsaved.waitFor({ state: "detached" });
     await this.command("View: Close Editor");
     await this.waitForModel();
+    await this.page.keyboard.press("ControlOrMeta+Home");
   }
 
   async command(title: string): Promise<void> {
