@@ -28,14 +28,9 @@ impl Stage {
 
     /// Leaves the holes' values in the evaluator, and gives them with the way to round each.
     pub fn solve(&self, evaluator: &mut Evaluator) -> Result<Vec<(Answer, Rounding)>, Fault> {
-        let picks = |hole: &usize| !evaluator.model.holes[*hole].choices.is_empty();
-        let has_catalogue = self.holes().iter().any(picks);
         evaluator.standing.is_sizing = true;
         let found = match self {
             Stage::Alone(goal) => holes::solve(evaluator, goal).map(|found| vec![found]),
-            Stage::Together(together) if has_catalogue => {
-                design::purchase::solve(evaluator, together)
-            }
             Stage::Together(together) => design::solve(evaluator, together),
         };
         evaluator.standing.is_sizing = false;

@@ -33,14 +33,26 @@ pub struct Call {
 
 impl<'a> Evaluator<'a> {
     pub fn blocking(&mut self, routes: &[usize], span: Span) -> Result<Answer, Fault> {
-        let calls = self.calls_of(routes, span)?;
-        let total: f64 = calls.iter().map(|call| call.load).sum();
-        let mut sum: Option<Answer> = None;
-        for call in calls.iter().filter(|call| call.load > 0.0 || total == 0.0) {
+        let mut problems = Vec::new();
+        for call in self.calls_of(routes, span)? {
             let problem = self.layout(call.network, span)?.problem(call.id, None);
-            let refused = self.probability(Problem::Calls(problem), span)?;
-            let share = if total > 0.0 { call.load / total } else { 1.0 / calls.len() as f64 };
-            if share == 1.0 && calls.len() == 1 {
+            problems.push((Problem::Calls(problem), call.load));
+        }
+        self.mean_blocking(problems, span)
+    }
+
+    /// Weights each class of calls by its load.
+    pub(super) fn mean_blocking(
+        &mut self,
+        calls: Vec<(Problem, f64)>,
+        span: Span,
+    ) -> Result<Answer, Fault> {
+        let (total, count) = (calls.iter().map(|call| call.1).sum::<f64>(), calls.len());
+        let mut sum: Option<Answer> = None;
+        for (problem, load) in calls.into_iter().filter(|call| call.1 > 0.0 || total == 0.0) {
+            let refused = self.probability(problem, span)?;
+            let share = if total > 0.0 { load / total } else { 1.0 / count as f64 };
+            if count == 1 {
                 return Ok(refused);
             }
             // What is too small to tell from 0 must not make a bound of the sum.
@@ -210,10 +222,6 @@ impl<'a> Evaluator<'a> {
     fn lay_out(&mut self, network: usize, span: Span) -> Result<Layout, Fault> {
         let (networks, model) = (&self.graph.calls, self.model);
         let (nodes, mut calls) = (&networks.all[network].nodes, Vec::new());
-        let links = nodes
-            .iter()
-            .map(|&node| self.offered_link(node, span))
-            .collect::<Result<Vec<_>, _>>()?;
         for route in networks.all[network].routes.iter().map(|&route| &model.routes[route]) {
             let step = |(node, weight): (usize, _)| {
                 Ok((
@@ -227,8 +235,20 @@ impl<'a> Evaluator<'a> {
                 calls.push(OfferedCalls { load, demand, path: path.clone() });
             }
         }
-        let session = self.request().session;
-        Layout::new(&links, &calls, &mut self.memory.staircases, &session).map_err(
+        self.laid_out(nodes, &calls, span)
+    }
+
+    /// The calls' paths are of places among the nodes.
+    pub(super) fn laid_out(
+        &mut self,
+        nodes: &[usize],
+        calls: &[OfferedCalls],
+        span: Span,
+    ) -> Result<Layout, Fault> {
+        let links = nodes.iter().map(|&node| self.offered_link(node, span));
+        let links = links.collect::<Result<Vec<_>, _>>()?;
+        let (model, session) = (self.model, self.request().session);
+        Layout::new(&links, calls, &mut self.memory.staircases, &session).map_err(
             |(link, refusal)| {
                 let link = &model.nodes[nodes[link]];
                 let simpler = "write `admission: effective_bandwidth`, or use fewer kinds of calls";

@@ -1,6 +1,7 @@
 //! Evaluates terms, carrying along how far each number can be trusted.
 
 use super::calls::KnownLayout;
+use super::ceilings::Sieve;
 use super::classes::Scope;
 use super::comparison::Comparison;
 use super::extremes::forbids;
@@ -14,7 +15,7 @@ use crate::model::{Item, Model, Num, Op, Term};
 use crate::numeric::Series;
 use crate::problem::{Answer, Kind, Stop};
 use crate::solve::{Effort, METHODS, Memory, Method, Problem, Request};
-use std::collections::HashMap;
+use foldhash::HashMap;
 use std::sync::Arc;
 
 /// A number in the model that can be replaced, to see what would meet a target.
@@ -49,6 +50,8 @@ pub struct Evaluator<'a> {
     pub(super) is_in_delay: bool,
 
     pub standing: Standing,
+    /// A count was on trial when the standing's figures were worked out.
+    counts_varied: bool,
     pub(super) layouts: Vec<KnownLayout>,
     /// Sums of traces, by a digest of their parts.
     pub(super) sums: HashMap<u64, Arc<Series>>,
@@ -89,6 +92,7 @@ impl<'a> Evaluator<'a> {
             only_whether,
             is_in_delay,
             standing: Standing::default(),
+            counts_varied: false,
             layouts,
             sums,
             memo,
@@ -121,7 +125,15 @@ impl<'a> Evaluator<'a> {
         self.memo.clear();
         self.posed.clear();
         self.standing.known.clear();
-        self.standing.means.clear();
+        self.standing.worst_case = None;
+        let counts_vary = matches!(self.trial, Some((Change::Count { .. }, _)));
+        if std::mem::replace(&mut self.counts_varied, counts_vary)
+            || counts_vary
+            || !self.graph.has_fixed_demands()
+        {
+            self.standing.means.clear();
+            self.standing.sieve = Sieve::default();
+        }
         self.input_doubt = None;
     }
 

@@ -64,15 +64,13 @@ impl<'a> Evaluator<'a> {
                 true => self.busier_direction(node, declared.span)?,
                 false => self.offered_to_link(node, declared.span)?,
             };
-            let has_calls =
-                self.model.routes.iter().any(|route| self.model.carries_calls(&route.flows));
             let provisional = provisional || self.input_doubt.is_some();
             return Ok(NodeFacts {
                 capacity,
                 size: None,
                 mean,
                 peak: None,
-                overloaded: !has_calls && mean > capacity,
+                overloaded: !self.graph.has_calls && mean > capacity,
                 decay: None,
                 provisional,
                 classes: Vec::new(),

@@ -14,64 +14,30 @@ const LEEWAY: f64 = 10.0;
 /// How closely a case has been looked at.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 enum Depth {
+    Ceiling,
     Glance,
     Alone,
     Whole,
 }
 
-/// A link's capacity, and its mean load in the busier direction.
-pub struct TrunkFacts {
-    pub capacity: f64,
-    pub intact: f64,
-    /// This is the highest under any of the model's failures, with what is down then.
-    pub worst: f64,
-    pub failure: Vec<String>,
+/// The closest look at a case so far.
+struct Look {
+    case: Case,
+    depth: Depth,
+    answer: Answer,
 }
 
 impl<'a> Evaluator<'a> {
     /// Gives the first demand that has no path in one of some cases, the words for what is then down, and how many cases cut one off.
     pub fn cut_off(&mut self, failures: Option<usize>) -> Option<(usize, String, usize)> {
-        let mut cuts = self
-            .cases(failures)
-            .into_iter()
-            .filter_map(|case| Some((self.graph.routing.first_cut_off(case)?, case)));
+        let routing = &self.graph.routing;
+        let mut cuts =
+            routing.cases(failures).filter_map(|case| Some((routing.first_cut_off(case)?, case)));
         let ((route, case), more) = (cuts.next()?, cuts.count());
         let outer = std::mem::replace(&mut self.standing.case, case);
         let words = self.with_what_down();
         self.standing.case = outer;
         Some((route, words, more + 1))
-    }
-
-    fn cases(&self, failures: Option<usize>) -> Vec<Case> {
-        let failed = failures.into_iter().flat_map(|set| {
-            (0..self.model.backbone.failures[set].len()).map(move |place| Some((set, place)))
-        });
-        [None].into_iter().chain(failed).collect()
-    }
-
-    pub fn trunk_facts(&mut self, node: usize) -> Result<TrunkFacts, Fault> {
-        let (model, span) = (self.model, self.model.nodes[node].span);
-        let (capacity, sets) =
-            (self.capacity(node, span)?, model.backbone.failures.iter().enumerate());
-        let (intact, mut case) = (self.busier_direction(node, span)?, None);
-        let mut worst = intact;
-        for other in
-            sets.flat_map(|(set, cases)| (0..cases.len()).map(move |place| Some((set, place))))
-        {
-            self.standing.case = other;
-            let mean = self.busier_direction(node, span);
-            self.standing.case = None;
-            if mean.clone()? > worst * (1.0 + 1e-12) {
-                (worst, case) = (mean?, other);
-            }
-        }
-        let load = |mean: f64| if mean > 0.0 { (mean / capacity).min(99.0) } else { 0.0 };
-        Ok(TrunkFacts {
-            capacity,
-            intact: load(intact),
-            worst: load(worst),
-            failure: self.names_down(case),
-        })
     }
 
     /// Looks ever more closely at whichever case may still be the worst. `value` evaluates the expression where the evaluator stands.
@@ -80,7 +46,6 @@ impl<'a> Evaluator<'a> {
         worst: &Worst,
         value: &dyn Fn(&mut Self) -> Result<Answer, Fault>,
     ) -> Result<Answer, Fault> {
-        let cases = self.cases(worst.failures);
         let sign = if worst.is_largest { 1.0 } else { -1.0 };
         let reach = |answer: &Answer| match (answer.kind, worst.is_largest) {
             (Kind::Approximation, true) => LEEWAY * answer.value,
@@ -93,53 +58,71 @@ impl<'a> Evaluator<'a> {
         });
         let limit = limit.map(|limit| self.input(limit)).transpose()?.map(|limit| sign * limit);
         let deepest = if self.standing.is_sizing { Depth::Alone } else { Depth::Whole };
-        let mut found = Vec::with_capacity(cases.len());
-        for &case in &cases {
-            found.push((case, Depth::Glance, self.at_depth(case, Depth::Glance, value)?));
+        let (ceilings, mut looks) = (self.ceilings(worst), Vec::new());
+        for (place, case) in self.graph.routing.cases(worst.failures).enumerate() {
+            let (depth, answer) = match ceilings.as_ref().map(|ceilings| ceilings[place]) {
+                Some(f64::NEG_INFINITY) => continue,
+                Some(value) => {
+                    let bound = Answer { interval: (0.0, value), ..Answer::exact(value) };
+                    (Depth::Ceiling, Answer { kind: Kind::Bound, method: "chernoff", ..bound })
+                }
+                None => (Depth::Glance, self.at_depth(case, Depth::Glance, value)?),
+            };
+            looks.push(Look { case, depth, answer });
         }
-        let is_final =
-            |entry: &(Case, Depth, Answer)| entry.1 == deepest || entry.2.kind == Kind::Exact;
-        loop {
-            let best = found
-                .iter()
-                .filter(|entry| is_final(entry))
-                .map(|entry| sign * entry.2.value)
-                .fold(f64::NEG_INFINITY, f64::max);
-            let open = found
-                .iter_mut()
-                .rev()
-                .filter(|entry| !is_final(entry))
-                .max_by(|one, other| reach(&one.2).total_cmp(&reach(&other.2)));
-            let Some(next) = open.filter(|next| reach(&next.2) > best) else { break };
-            let is_met = next.2.kind != Kind::Approximation
-                && limit.is_some_and(|limit| reach(&next.2) < limit);
-            let is_violated =
-                self.standing.wants_verdict && limit.is_some_and(|limit| best > limit);
-            if is_violated || (is_met && (next.1 == Depth::Alone || self.standing.wants_verdict)) {
+        let is_final = |look: &Look| look.depth == deepest || look.answer.kind == Kind::Exact;
+        let finals = looks.iter().filter(|look| is_final(look));
+        let mut best =
+            finals.map(|look| sign * look.answer.value).fold(f64::NEG_INFINITY, f64::max);
+        let wants_verdict = self.standing.wants_verdict;
+        while !(wants_verdict && limit.is_some_and(|limit| best > limit)) {
+            let open = looks.iter_mut().rev().filter(|look| !is_final(look));
+            let next =
+                open.max_by(|one, other| reach(&one.answer).total_cmp(&reach(&other.answer)));
+            let Some(next) = next.filter(|next| reach(&next.answer) > best) else { break };
+            let is_met = |look: &Look| {
+                look.answer.kind != Kind::Approximation
+                    && limit.is_some_and(|limit| reach(&look.answer) < limit)
+            };
+            if is_met(next) && (next.depth == Depth::Alone || wants_verdict) {
                 break;
             }
-            next.1 = if next.1 == Depth::Glance { Depth::Alone } else { Depth::Whole };
-            next.2 = self.at_depth(next.0, next.1, value)?;
+            loop {
+                next.depth = match next.depth {
+                    Depth::Ceiling => Depth::Glance,
+                    Depth::Glance => Depth::Alone,
+                    Depth::Alone | Depth::Whole => Depth::Whole,
+                };
+                next.answer = self.at_depth(next.case, next.depth, value)?;
+                // One case that fails settles a verdict, and a first value lets others be passed over.
+                let is_worth_more = (wants_verdict || best == f64::NEG_INFINITY)
+                    && next.depth == Depth::Glance
+                    && ceilings.is_some();
+                if is_final(next) || is_met(next) || !is_worth_more {
+                    break;
+                }
+            }
+            if is_final(next) {
+                best = best.max(sign * next.answer.value);
+            }
         }
-        let best = found
-            .iter()
-            .filter(|entry| is_final(entry))
-            .map(|entry| sign * entry.2.value)
-            .fold(f64::NEG_INFINITY, f64::max);
         let is_decided = limit.is_some_and(|limit| best > limit);
-        let kept = Vec::from_iter(found.iter().filter(|entry| {
-            is_final(entry)
-                || (!is_decided && entry.2.kind != Kind::Approximation && reach(&entry.2) > best)
+        let kept = Vec::from_iter(looks.iter().filter(|look| {
+            is_final(look)
+                || (!is_decided
+                    && look.answer.kind != Kind::Approximation
+                    && reach(&look.answer) > best)
         }));
-        let (case, _, answer) = *kept
+        let Look { case, answer, .. } = *kept
             .iter()
             .rev()
-            .max_by(|one, other| (sign * one.2.value).total_cmp(&(sign * other.2.value)))
+            .max_by(|one, other| (sign * one.answer.value).total_cmp(&(sign * other.answer.value)))
             .ok_or(Fault(None))?;
         let mut answer = answer.clone();
+        self.standing.worst_case = *case;
         for other in kept
             .iter()
-            .map(|entry| &entry.2)
+            .map(|look| &look.answer)
             .filter(|other| reach(other) > reach(&answer) * (1.0 + 1e-12))
             .collect::<Vec<_>>()
         {
@@ -181,7 +164,7 @@ impl<'a> Evaluator<'a> {
         answer
     }
 
-    fn names_down(&self, case: Case) -> Vec<String> {
+    pub(super) fn names_down(&self, case: Case) -> Vec<String> {
         let (model, failures) =
             (self.model, case.map(|(set, place)| &self.model.backbone.failures[set][place]));
         let names = |failure: &'a crate::model::Failure| {

@@ -18,9 +18,9 @@ const EVEN_SPLIT: &str =
     "sources that are hashed over tied paths are taken as split evenly, which errs downwards";
 
 /// A model under construction. Its terms are holes that stand for those of the backbone.
-#[derive(Default)]
-struct Flat {
-    model: Model,
+#[derive(Clone, Default)]
+pub struct Flat {
+    pub model: Model,
     nodes: BTreeMap<Arc, usize>,
     /// Some sources had to be split evenly in place of hashed.
     is_rough: bool,
@@ -28,12 +28,12 @@ struct Flat {
     is_worst_case: bool,
 }
 
-fn flow(source: usize, count: f64) -> Flow {
+pub fn flow(source: usize, count: f64) -> Flow {
     Flow { source, count: Num::Known(count), written: None }
 }
 
 /// The rates of a source that crosses a link with this chance, each with its own chance.
-fn levels(chain: &Chain, share: f64) -> Vec<(f64, f64)> {
+pub fn levels(chain: &Chain, share: f64) -> Vec<(f64, f64)> {
     let mut levels = BTreeMap::from([(0, 1.0 - share)]);
     chain
         .rates
@@ -59,7 +59,7 @@ fn drawing(levels: &[(f64, f64)]) -> Source {
     }
 }
 
-fn has_levels(source: &Source) -> bool {
+pub fn has_levels(source: &Source) -> bool {
     matches!(
         source,
         Source::Constant { .. }
@@ -70,7 +70,7 @@ fn has_levels(source: &Source) -> bool {
 }
 
 /// These are split among tied paths with no error: a steady rate, and a Poisson number.
-fn is_divisible(source: &Source) -> bool {
+pub fn is_divisible(source: &Source) -> bool {
     matches!(source, Source::Constant { .. } | Source::Calls { .. })
 }
 
@@ -154,7 +154,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Asks a flat model each of some metrics.
-    fn ask(
+    pub(super) fn ask(
         &mut self,
         mut flat: Flat,
         metrics: Vec<Metric>,
@@ -200,12 +200,15 @@ impl<'a> Evaluator<'a> {
             .noting(EVEN_SPLIT),
             false => answer,
         };
-        asked
-            .map(|term| evaluator.value(Num::Term { term }, request.method).map(roughened))
-            .collect()
+        let mut answers = Vec::new();
+        for term in asked {
+            answers.push(roughened(evaluator.value(Num::Term { term }, request.method)?));
+            self.posed.append(&mut evaluator.posed);
+        }
+        Ok(answers)
     }
 
-    fn flat_route(&self, route: usize, flows: Vec<Flow>, path: Vec<usize>) -> Route {
+    pub(super) fn flat_route(&self, route: usize, flows: Vec<Flow>, path: Vec<usize>) -> Route {
         let Route { name, class, span, .. } = &self.model.routes[route];
         Route {
             name: name.clone(),
@@ -262,6 +265,9 @@ impl<'a> Evaluator<'a> {
             }
         } else {
             flat.model.sources = model.sources.clone();
+            if let Some(answer) = self.over_hashings(flat.clone(), metric, arc, marked, span)? {
+                return Ok(answer);
+            }
             for (route, share) in crossing {
                 asked = if Some(route) == marked { flat.model.routes.len() } else { asked };
                 let flows = self.flat_flows(&mut flat, route, share, span)?;
@@ -271,7 +277,20 @@ impl<'a> Evaluator<'a> {
         self.ask(flat, vec![metric.about(0, &[asked])], span)?.pop().ok_or(Fault(None))
     }
 
-    /// Answers a metric of an arc, of a route or of calls, with a route for each path of each demand.
+    /// Each path that a route takes, with its chance.
+    pub(super) fn paths_of(&self, route: usize, span: Span) -> Result<Vec<(Vec<Arc>, f64)>, Fault> {
+        self.graph.routing.way(route, self.standing.case).paths().ok_or_else(|| {
+            let name = &self.model.routes[route].name;
+            unsupported(
+                span,
+                &format!("this metric, where `{name}` has over {MAX_PATHS} tied paths,"),
+            )
+            .hint("ask for `load`, or for `loss` on links")
+            .into()
+        })
+    }
+
+    /// Answers a metric of an arc or of a route, with a route for each path of each demand.
     pub(super) fn on_all_paths(
         &mut self,
         metric: &Metric,
@@ -283,19 +302,7 @@ impl<'a> Evaluator<'a> {
         flat.model.sources = model.sources.clone();
         flat.is_worst_case = arc.is_none() && !metric.scale().needs_method;
         for route in 0..model.routes.len() {
-            let too_many = || {
-                unsupported(
-                    span,
-                    &format!(
-                        "this metric, where `{}` has over {MAX_PATHS} tied paths,",
-                        model.routes[route].name
-                    ),
-                )
-                .hint("ask for `load`, or for `loss` on links")
-            };
-            for (arcs, share) in
-                self.graph.routing.way(route, self.standing.case).paths().ok_or_else(too_many)?
-            {
+            for (arcs, share) in self.paths_of(route, span)? {
                 let path = arcs
                     .into_iter()
                     .map(|arc| self.flat_node(&mut flat, arc, span))
@@ -308,22 +315,11 @@ impl<'a> Evaluator<'a> {
                 });
             }
         }
-        let parts_of = |route: &usize| parts.get(route).cloned().unwrap_or_default();
         let node = arc.and_then(|arc| flat.nodes.get(&arc).copied()).unwrap_or_default();
         let crate::model::Subject::Route(route) = metric.subject() else {
-            let routes =
-                Vec::from_iter(metric.call_routes().iter().flat_map(parts_of).map(|part| part.0));
-            if matches!(metric, Metric::Handover { .. }) && routes.len() != 2 {
-                return Err(unsupported(span, "`handover` over tied paths or a failed one")
-                    .hint("use `blocking`")
-                    .into());
-            }
-            return self
-                .ask(flat, vec![metric.about(node, &routes)], span)?
-                .pop()
-                .ok_or(Fault(None));
+            return self.ask(flat, vec![metric.about(node, &[])], span)?.pop().ok_or(Fault(None));
         };
-        let paths = parts_of(&route);
+        let paths = parts.remove(&route).unwrap_or_default();
         let answers =
             self.ask(flat, paths.iter().map(|path| metric.about(node, &[path.0])).collect(), span)?;
         let join = |op: Op, answers: Vec<Answer>| {

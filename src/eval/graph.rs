@@ -166,6 +166,11 @@ impl<'a> Graph<'a> {
             .collect()
     }
 
+    /// Whether no hole or metric bears on the traffic of a backbone.
+    pub fn has_fixed_demands(&self) -> bool {
+        self.model.backbone.is_routed() && self.routed.is_empty()
+    }
+
     /// Latencies change no queue unless traffic can reach a node by two ways, or comes round to it again.
     fn reads_latency(&self, metric: &Metric) -> bool {
         let last = self.model.nodes_of(metric).last().copied();
@@ -273,17 +278,30 @@ impl<'a> Graph<'a> {
         &self.nodes_with.get_or_init(index)[hole]
     }
 
-    /// The holes that bear on an item most: for calls, those of the links that it is about.
+    /// The holes that bear on an item most: for calls and in a backbone, those of the links that it is about.
     pub fn nearby_holes(&self, item: &Item) -> BTreeSet<usize> {
-        if self.metrics(item).iter().all(|metric| metric.call_routes().is_empty()) {
+        let is_routed = self.model.backbone.is_routed();
+        if !is_routed && self.metrics(item).iter().all(|metric| metric.call_routes().is_empty()) {
             return self.holes(item.sides());
         }
-        let written = self.terms(item.sides(), false).into_iter();
-        let mut holes: BTreeSet<usize> = written
-            .filter_map(|term| if let Term::Hole(hole) = term { Some(*hole) } else { None })
-            .collect();
-        let around = |node: usize| self.inputs_at(node).chain([self.model.nodes[node].capacity]);
-        holes.extend(self.holes(self.nodes_of(item).into_iter().flat_map(around)));
+        let (mut holes, mut failures, mut nodes) = (BTreeSet::new(), None, self.nodes_of(item));
+        for term in self.terms(item.sides(), false) {
+            if let Term::Hole(hole) = term {
+                holes.insert(*hole);
+            } else if let Term::Worst(worst) = term {
+                failures = worst.failures;
+            }
+        }
+        for metric in self.metrics(item).into_iter().filter(|_| is_routed) {
+            let own = if let Subject::Route(route) = metric.subject() { Some(route) } else { None };
+            let routes = metric.call_routes().iter().copied().chain(own);
+            nodes.extend(routes.flat_map(|route| self.routing.nodes_of(route, failures)));
+            holes.extend(self.holes(metric.arguments().0));
+        }
+        let around = nodes
+            .into_iter()
+            .flat_map(|node| self.numbers_of(node).chain(self.model.nodes[node].latency));
+        holes.extend(self.holes(around.chain(self.routed.iter().copied())));
         holes
     }
 

@@ -1,8 +1,9 @@
 //! The ways that traffic takes through a backbone, intact and after each failure.
 
 use crate::model::{Failure, Model};
+use foldhash::{HashMap, HashSet};
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BinaryHeap, HashMap, HashSet};
+use std::collections::{BTreeMap, BinaryHeap};
 use std::sync::OnceLock;
 
 /// Totals of metrics that differ by a smaller share than this are tied.
@@ -41,6 +42,16 @@ struct Ways {
     crossing: HashMap<Arc, Vec<(usize, f64)>>,
     /// The arcs whose traffic differs from that of the intact network.
     changed: HashSet<Arc>,
+    /// The first demand that has no path.
+    cut_off: Option<usize>,
+}
+
+/// In one case of a `failing`, a share of a route comes onto an arc, or leaves it if the share is negative.
+#[derive(Clone, Copy)]
+pub struct Shift {
+    pub case: u32,
+    pub route: u32,
+    pub share: f64,
 }
 
 pub struct Routing<'a> {
@@ -52,6 +63,8 @@ pub struct Routing<'a> {
     intact: OnceLock<Ways>,
     /// A failure keeps only the ways that it changes.
     failed: Vec<Vec<OnceLock<Ways>>>,
+    /// For each `failing` and each arc, it holds what all the cases change there.
+    shifts: Vec<OnceLock<Vec<Vec<Shift>>>>,
 }
 
 impl<'a> Routing<'a> {
@@ -73,6 +86,7 @@ impl<'a> Routing<'a> {
             leaving,
             entering,
             intact: OnceLock::new(),
+            shifts: backbone.failures.iter().map(|_| OnceLock::new()).collect(),
             failed: backbone
                 .failures
                 .iter()
@@ -102,11 +116,11 @@ impl<'a> Routing<'a> {
             let mut routes = Vec::from_iter(
                 arcs.flat_map(|arc| self.crossing(arc, None)).map(|crossing| crossing.0),
             );
+            let demands = self.model.backbone.demands.iter().filter(|_| !sites.is_empty());
             routes.extend(
-                self.ends
-                    .iter()
-                    .filter(|demand| demand.1.iter().any(|end| sites.contains(end)))
-                    .map(|demand| *demand.0),
+                demands
+                    .filter(|demand| demand.ends.iter().any(|end| sites.contains(end)))
+                    .map(|demand| demand.route),
             );
             routes.sort_unstable();
             routes.dedup();
@@ -115,12 +129,8 @@ impl<'a> Routing<'a> {
                 sites: [&sites[..], &down.sites].concat(),
             };
             let mut ways = self.ways(routes.iter().copied(), &both);
-            ways.changed = routes
-                .iter()
-                .flat_map(|&route| self.way(route, None).hops())
-                .map(|hop| hop.arc)
-                .chain(ways.crossing.keys().copied())
-                .collect();
+            let moves = |route: &usize| moves(self.way(*route, None), &ways.of[route]);
+            ways.changed = routes.iter().flat_map(moves).map(|moved| moved.0).collect();
             ways
         }))
     }
@@ -150,10 +160,40 @@ impl<'a> Routing<'a> {
 
     /// The first demand that a failure cuts off, or that has no path in the intact network.
     pub fn first_cut_off(&self, case: Case) -> Option<usize> {
-        let ways = self.failed(case).unwrap_or_else(|| self.intact()).of.iter();
-        ways.filter(|(route, way)| **way == Way::CutOff && self.ends.contains_key(route))
-            .map(|way| *way.0)
-            .min()
+        self.failed(case).unwrap_or_else(|| self.intact()).cut_off
+    }
+
+    /// What each case of a `failing` changes on an arc, in the order of the cases.
+    pub fn shifts(&self, arc: Arc, set: usize) -> &[Shift] {
+        let by_arc = || {
+            let mut shifts = vec![Vec::new(); 2 * self.model.nodes.len()];
+            for case in 0..self.failed[set].len() {
+                let moved = self.failed(Some((set, case))).map(|ways| &ways.of);
+                let mut moved = Vec::from_iter(moved.into_iter().flatten());
+                moved.sort_unstable_by_key(|way| way.0);
+                for (&route, way) in moved {
+                    for (arc, share) in moves(self.way(route, None), way) {
+                        shifts[arc].push(Shift { case: case as u32, route: route as u32, share });
+                    }
+                }
+            }
+            shifts
+        };
+        &self.shifts[set].get_or_init(by_arc)[arc]
+    }
+
+    /// The nodes that a route crosses, intact or in any case of a `failing`.
+    pub fn nodes_of(&self, route: usize, set: Option<usize>) -> Vec<usize> {
+        let hops = self.cases(set).flat_map(|case| self.way(route, case).hops());
+        let mut nodes = Vec::from_iter(HashSet::from_iter(hops.map(|hop| hop.arc / 2)));
+        nodes.sort_unstable();
+        nodes
+    }
+
+    /// The intact network comes first.
+    pub fn cases(&self, set: Option<usize>) -> impl Iterator<Item = Case> + use<> {
+        let count = set.map_or(0, |set| self.failed[set].len());
+        [None].into_iter().chain((0..count).map(move |place| Some((set?, place))))
     }
 
     /// Gives `None` in place of a case that leaves an arc's traffic as it was.
@@ -162,7 +202,7 @@ impl<'a> Routing<'a> {
     }
 
     fn ways(&self, routes: impl Iterator<Item = usize>, failure: &Failure) -> Ways {
-        let (mut ways, mut distances) = (Ways::default(), HashMap::new());
+        let (mut ways, mut distances) = (Ways::default(), HashMap::default());
         for route in routes {
             let mut way = match self.ends.get(&route) {
                 Some(ends) if ends.iter().any(|end| failure.sites.contains(end)) => Way::LeftOut,
@@ -179,6 +219,9 @@ impl<'a> Routing<'a> {
                     hop.arc &= !usize::from(is_pooled);
                     ways.crossing.entry(hop.arc).or_default().push((route, hop.share));
                 }
+            }
+            if way == Way::CutOff && self.ends.contains_key(&route) {
+                ways.cut_off.get_or_insert(route);
             }
             ways.of.insert(route, way);
         }
@@ -263,6 +306,18 @@ impl<'a> Routing<'a> {
             Way::Hops(hops)
         }
     }
+}
+
+/// The shares that leave arcs, as negative numbers, and those that come onto arcs, as a route changes its way.
+fn moves<'w>(old: &'w Way, new: &'w Way) -> impl Iterator<Item = (Arc, f64)> + use<'w> {
+    let only_in = |own: &'w Way, other: &'w Way, sign: f64| {
+        let is_in_other = move |hop: &Hop| {
+            other.hops().iter().any(|twin| (twin.arc, twin.share) == (hop.arc, hop.share))
+        };
+        let hops = own.hops().iter().filter(move |hop| !is_in_other(hop));
+        hops.map(move |hop| (hop.arc, sign * hop.share))
+    };
+    only_in(old, new, -1.0).chain(only_in(new, old, 1.0))
 }
 
 impl Way {

@@ -2,15 +2,18 @@
 //!
 //! Each is answered on a small ordinary model that is made for it.
 
+use super::ceilings::Sieve;
 use super::evaluator::Evaluator;
 use super::fault::{Fault, undefined};
+use super::hashing::is_averaged;
 use super::intervals::{combine, scaled};
+use super::routed_calls::RoutedLayouts;
 use super::routing::{Arc, Case, Way};
 use crate::base::{Span, unsupported};
 use crate::model::{Metric, NodeKind, Op, Subject};
 use crate::problem::{Answer, Kind};
 use crate::solve::Effort;
-use std::collections::HashMap;
+use foldhash::HashMap;
 
 /// A hop with less than this share of a route's loss keeps its bound.
 const SLIGHT: f64 = 1e-3;
@@ -31,7 +34,12 @@ pub struct Standing {
     pub wants_verdict: bool,
     /// The answers for nodes alone, by metric, arc, case and effort.
     pub known: HashMap<(usize, Arc, Case, u8), Answer>,
+    /// The case that was last found to be the worst.
+    pub worst_case: Case,
+    /// These two last for as long as the traffic stays as it is.
     pub means: HashMap<usize, f64>,
+    pub sieve: Sieve,
+    pub layouts: RoutedLayouts,
 }
 
 impl<'a> Evaluator<'a> {
@@ -169,22 +177,31 @@ impl<'a> Evaluator<'a> {
     }
 
     pub(super) fn offered_to(&mut self, arc: Arc, span: Span) -> Result<f64, Fault> {
-        let (model, mut sum) = (self.model, 0.0);
-        for (route, share) in self.crossing_in_scope(arc) {
-            let (flows, path) = (&model.routes[route].flows, &model.routes[route]);
-            let mean = match self.standing.means.get(&route) {
-                Some(&mean) => mean,
-                None if model.carries_calls(flows) => self.call_means(flows, span)?.1,
-                None => self.mix(flows.iter(), span)?.mean(),
-            };
-            self.standing.means.insert(route, mean);
-            let weight = path
-                .steps()
-                .find(|step| step.0 == arc / 2)
-                .map_or(Ok(1.0), |step| self.input(step.1))?;
-            sum += share * weight * mean;
-        }
-        Ok(sum)
+        self.crossing_in_scope(arc).try_fold(0.0, |sum, (route, share)| {
+            Ok(sum + share * self.offered_by_route(route, arc, span)?)
+        })
+    }
+
+    /// The mean that a route would offer to an arc if all of it went that way.
+    pub(super) fn offered_by_route(
+        &mut self,
+        route: usize,
+        arc: Arc,
+        span: Span,
+    ) -> Result<f64, Fault> {
+        let step = self.model.routes[route].steps().find(|step| step.0 == arc / 2);
+        Ok(step.map_or(Ok(1.0), |step| self.input(step.1))? * self.route_mean(route, span)?)
+    }
+
+    pub(super) fn route_mean(&mut self, route: usize, span: Span) -> Result<f64, Fault> {
+        let flows = &self.model.routes[route].flows;
+        let mean = match self.standing.means.get(&route) {
+            Some(&mean) => return Ok(mean),
+            None if self.model.carries_calls(flows) => self.call_means(flows, span)?.1,
+            None => self.mix(flows.iter(), span)?.mean(),
+        };
+        self.standing.means.insert(route, mean);
+        Ok(mean)
     }
 
     /// A metric of one arc, or what it loses of one route, as if nothing came before it.
@@ -263,7 +280,7 @@ impl<'a> Evaluator<'a> {
         match own.map(|own| self.behind_links(metric, arc, route, own, span)).transpose()?.flatten()
         {
             Some(answer) => Ok(answer),
-            None if route.is_some() || (alone.kind == Kind::Bound && self.is_hashed()) => Ok(alone),
+            None if route.is_some() || (is_averaged(metric) && self.is_hashed()) => Ok(alone),
             None => self.on_all_paths(metric, Some(arc), span),
         }
     }
@@ -296,11 +313,9 @@ impl<'a> Evaluator<'a> {
             }
             Way::Hops(hops) => hops,
         };
-        let is_links = self.graph.has_only_links;
+        let is_plain = self.graph.has_only_links && self.model.classes.is_empty();
         let is_quick = self.standing.is_alone || self.standing.is_sizing;
-        if !is_loss
-            || !(is_quick || (is_links && (self.is_hashed() || self.model.classes.is_empty())))
-        {
+        if !is_loss || !(is_quick || is_plain || self.is_hashed()) {
             return self.on_all_paths(metric, None, span);
         }
         let mut parts = Vec::new();
@@ -329,27 +344,5 @@ impl<'a> Evaluator<'a> {
             };
         }
         Ok(sum)
-    }
-
-    /// Calls that are cut off are all refused.
-    fn of_calls(&mut self, metric: &'a Metric, span: Span) -> Result<Answer, Fault> {
-        let (model, (mut cut, mut carried), mut names) = (self.model, (0.0, 0.0), Vec::new());
-        for &route in metric.call_routes() {
-            let load = self.call_means(&model.routes[route].flows, span)?.0;
-            match self.graph.routing.way(route, self.standing.case) {
-                Way::LeftOut => {}
-                Way::CutOff => {
-                    cut += load;
-                    names.push(&model.routes[route].name);
-                }
-                Way::Hops(_) => carried += load,
-            }
-        }
-        let blocked =
-            if carried > 0.0 { self.on_all_paths(metric, None, span)? } else { Answer::exact(0.0) };
-        let Some(name) = names.first().filter(|_| cut > 0.0) else { return Ok(blocked) };
-        let parts =
-            [scaled(blocked, carried / (cut + carried)), Answer::exact(cut / (cut + carried))];
-        Ok(combine(Op::Add, &parts, span)?.noting(format!("`{name}` has no path left")))
     }
 }

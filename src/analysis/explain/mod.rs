@@ -1,5 +1,6 @@
 //! How a rare event most likely comes about.
 
+mod backbone;
 mod calls;
 mod classes;
 mod fluid;
@@ -11,7 +12,7 @@ mod surge;
 
 use crate::base::{Sort, Span};
 use crate::eval::{Evaluator, Fault};
-use crate::model::{Item, Metric};
+use crate::model::{Item, Metric, Term};
 
 /// Its figures describe the single most likely way to the event, so they are approximations.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -44,10 +45,9 @@ impl Explanation {
 
 /// One for each of the item's probabilities. Short of full effort, nothing slow is tried.
 pub fn explain(evaluator: &mut Evaluator, item: &Item) -> Vec<Explanation> {
-    if !evaluator.model.backbone.is_empty() {
-        return vec![Explanation::saying(
-            "In a backbone or under `failing`, netdim names only the worst failure, and not the likeliest way to the event.",
-        )];
+    let is_failing = |term: usize| matches!(evaluator.model.terms[term], Term::Worst(_));
+    if evaluator.model.backbone.is_routed() || item.value.term().is_some_and(is_failing) {
+        return Vec::from_iter(backbone::explain(evaluator, item));
     }
     let mut metrics = evaluator.graph.placed_metrics(item);
     metrics.retain(|(metric, ..)| metric.scale().needs_method);

@@ -5,7 +5,7 @@
 //! first one in which no single hole can give way.
 
 use super::moves::Trial;
-use super::{Designer, FEW};
+use super::search::{Designer, FEW};
 use crate::base::Sort;
 use crate::model::Role;
 

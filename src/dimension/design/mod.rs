@@ -1,31 +1,25 @@
 //! `minimize`: chooses several holes together.
-//!
-//! Instant methods stand in for the real ones while the cost is brought down. The real ones then
-//! check the design, and what they find corrects the stand-ins for another go.
 
+mod exhaustive;
+mod floor;
 mod lagrangian;
 mod moves;
-pub mod purchase;
+mod parts;
+mod search;
+mod variable;
 
-use super::threshold::Steps;
-use crate::base::{Code, DIGITS, Diagnostic, Rounding, round, show};
-use crate::eval::{Evaluator, Fault, Verdict};
-use crate::model::{Item, Role};
+use super::threshold::{Goal, Steps, catalogue};
+use crate::base::{Code, Diagnostic, Rounding, show, show_rounded};
+use crate::eval::{Evaluator, Fault};
+use crate::model::Item;
 use crate::problem::{Answer, Kind, Stop};
-use crate::solve::{Effort, Preference};
+use crate::solve::Effort;
+use parts::Part;
+use search::{Check, Designer};
+use variable::Variable;
 
 /// The method of a design that the real methods have checked.
 pub const MINIMIZE: &str = "minimize";
-
-const CORRECTIONS: usize = 3;
-const MAX_REPAIRS: i32 = 12;
-/// With more holes than this, trades between pairs of them take too long.
-const FEW: usize = 12;
-/// With more than this, so does a repair by single steps.
-const MANY: usize = 30;
-const RANGE: (f64, f64) = (1e-12, 1e15);
-/// These stand for ln(value / bound) where the value is 0, and where the model is invalid.
-const MARGINS: (f64, f64) = (-50.0, 100.0);
 
 /// A `minimize`, the holes that it ties together, and the targets that wait for them.
 pub struct Design {
@@ -34,324 +28,193 @@ pub struct Design {
     pub targets: Vec<usize>,
 }
 
-struct Variable {
-    hole: usize,
-    role: Role,
-    step: Option<f64>,
-    /// The targets that it bears on directly.
-    near: Vec<usize>,
-    /// 1 if more of it costs more, and else −1.
-    dearer: f64,
-}
-
-struct Designer<'d, 'a> {
-    evaluator: &'d mut Evaluator<'a>,
-    cost: &'a Item,
-    targets: Vec<&'a Item>,
-    variables: Vec<Variable>,
-    values: Vec<f64>,
-    /// For each target, it says how far it is from being met at these values, by the stand-ins; at most 0 if it is.
-    margins: Vec<f64>,
-    /// For each target, it holds what the real method adds to that.
-    offsets: Vec<f64>,
-}
-
-/// What the real methods say of one design.
-#[derive(Clone)]
-struct Check {
-    values: Vec<f64>,
+/// The values of one part's holes.
+struct Chosen {
+    values: Vec<(usize, f64, Rounding)>,
     cost: f64,
-    margins: Vec<f64>,
-    /// The least certain of the targets' values.
-    weakest: Answer,
+    /// No design of the part costs less.
+    floor: Option<f64>,
+    proof: Proof,
+    /// Only instant methods have had a say.
+    is_guess: bool,
+    stopped: Option<Stop>,
 }
 
-impl Check {
-    fn passes(&self) -> bool {
-        self.margins.iter().all(|&margin| margin <= 0.0)
-    }
+/// What is known of a design, from best to worst.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Proof {
+    Cheapest,
+    Met,
+    ByApproximation,
+    Unknown,
 }
 
 /// Leaves the values in the evaluator, and gives them with the way to round each.
 pub fn solve(evaluator: &mut Evaluator, design: &Design) -> Result<Vec<(Answer, Rounding)>, Fault> {
-    let effort = evaluator.request().effort;
-    let mut designer = Designer::new(evaluator, design);
-    let found = designer.search(effort).and_then(|best| designer.conclude(best, effort));
-    for (position, &hole) in design.holes.iter().enumerate() {
-        evaluator.holes[hole] = found.as_ref().ok().map(|found| found[position].0.clone());
+    let cost = &evaluator.model.costs[design.cost];
+    let parts = parts::split(evaluator, design);
+    let chosen: Result<Vec<Chosen>, Fault> =
+        parts.iter().map(|part| choose(evaluator, part, cost)).collect();
+    design.holes.iter().for_each(|&hole| evaluator.holes[hole] = None);
+    let (chosen, mut found) = (chosen?, Vec::new());
+    for &Chosen { ref values, proof, is_guess, stopped, .. } in &chosen {
+        let method = if is_guess { "first_guess" } else { MINIMIZE };
+        found.extend(values.iter().map(|&(hole, value, rounding)| match proof {
+            Proof::Cheapest => (hole, Answer::exact(value), rounding),
+            _ => (hole, Answer { method, stopped, ..Answer::approximation(value) }, rounding),
+        }));
     }
-    found
+    found.sort_by_key(|found| found.0);
+    found[0].1.notes.push(note(&chosen, cost));
+    found.iter().for_each(|(hole, answer, _)| evaluator.holes[*hole] = Some(answer.clone()));
+    Ok(found.into_iter().map(|found| (found.1, found.2)).collect())
 }
 
-impl<'d, 'a> Designer<'d, 'a> {
-    fn new(evaluator: &'d mut Evaluator<'a>, design: &Design) -> Self {
-        let (model, graph) = (evaluator.model, evaluator.graph);
-        let targets: Vec<&Item> =
-            design.targets.iter().map(|&target| &model.items[target]).collect();
-        let direct: Vec<_> = targets.iter().map(|target| graph.nearby_holes(target)).collect();
-        let variable = |&hole: &usize| {
-            let mut near: Vec<usize> =
-                (0..targets.len()).filter(|&target| direct[target].contains(&hole)).collect();
-            if near.is_empty() {
-                near = (0..targets.len()).collect();
-            }
-            let mut steps = Steps::of_hole(evaluator, hole);
-            for &target in &near {
-                steps = steps.for_target(evaluator, targets[target], &model.holes[hole].unit);
-            }
-            Variable { hole, role: model.holes[hole].role, step: steps.size, near, dearer: 1.0 }
-        };
-        Designer {
-            variables: design.holes.iter().map(variable).collect(),
-            values: vec![1.0; design.holes.len()],
-            margins: vec![0.0; targets.len()],
-            offsets: vec![0.0; targets.len()],
-            cost: &model.costs[design.cost],
-            evaluator,
-            targets,
-        }
-    }
+fn note(chosen: &[Chosen], cost: &Item) -> String {
+    let total: f64 = chosen.iter().map(|part| part.cost).sum();
+    let proof = chosen.iter().map(|part| part.proof).max().unwrap_or(Proof::Unknown);
+    let standing = match proof {
+        Proof::Cheapest => "is the cheapest that meets the targets",
+        Proof::Met => "meets the targets but is not proven optimal",
+        Proof::ByApproximation => "meets the targets only by an approximation",
+        Proof::Unknown => "is not known to meet the targets",
+    };
+    let floor: Option<f64> = chosen.iter().map(|part| part.floor).sum();
+    let floor = floor.filter(|_| proof == Proof::Met).map_or(String::new(), |floor| {
+        let floor = show_rounded(floor, &cost.unit, crate::base::DIGITS, Rounding::Down);
+        format!(
+            "; none costs less than {floor}, unless less of one `?` helps the targets of another"
+        )
+    });
+    format!(
+        "`{}` is {} in this design, which {standing}{floor}",
+        cost.text,
+        show(total, &cost.unit)
+    )
+}
 
-    fn search(&mut self, effort: Effort) -> Result<Check, Fault> {
-        self.start();
-        let is_hurried = |this: &Self| effort == Effort::Glance || this.stop().is_some();
-        let (mut best, mut last): (Option<Check>, Option<Check>) = (None, None);
-        for attempt in 0..CORRECTIONS as i32 + MAX_REPAIRS {
-            let is_improving = attempt < CORRECTIONS as i32 && !is_hurried(self);
-            if is_improving {
-                self.balance(attempt == 0);
-            } else if best.is_some() {
-                break;
-            }
-            self.repair();
-            if is_improving {
-                self.trim();
-            }
-            if last.as_ref().is_some_and(|last| last.values == self.values && last.passes()) {
-                break;
-            }
-            let check = self.check()?;
-            let caution = 0.002 * 2f64.powi(attempt);
-            let mut largest_change = 0.0f64;
-            for (target, &real) in check.margins.iter().enumerate() {
-                let change = real - self.margins[target] + if real > 0.0 { caution } else { 0.0 };
-                // Where either is at the end of its range, the difference says nothing.
-                let change =
-                    if real.min(self.margins[target]) < MARGINS.0 / 2.0 { 0.0 } else { change };
-                self.offsets[target] += change;
-                self.margins[target] += change;
-                largest_change = largest_change.max(change.abs());
-            }
-            let is_final = check.passes() && largest_change < 1e-6;
-            if check.passes() && best.as_ref().is_none_or(|best| check.cost < best.cost) {
-                best = Some(check.clone());
-            }
-            let is_cut_short = last.insert(check).weakest.stopped.is_some();
-            if is_final || is_cut_short {
-                break;
-            }
-        }
-        if let (None, Some(last)) = (&best, &last) {
-            best = self.inflate(last);
-        }
-        match best {
-            Some(best) if best.weakest.kind == Kind::Exact && !is_hurried(self) => {
-                self.polish(best)
-            }
-            best => best.or(last).ok_or(Fault(None)),
-        }
+fn choose<'a>(evaluator: &mut Evaluator<'a>, part: &Part, cost: &Item) -> Result<Chosen, Fault> {
+    let effort = evaluator.request().effort;
+    let (mut designer, own) = prepare(evaluator, part)?;
+    let (mut best, mut floors, mut is_proven) = (designer.search(effort)?, None, false);
+    if effort != Effort::Glance {
+        floors = best.passes().then(|| designer.floors(&best.values));
+        (best, is_proven) = designer.exhaust(best, floors.as_deref());
     }
+    let floor = floors.map(|floors| {
+        designer.place(&floors);
+        designer.current_cost()
+    });
+    let stopped = best.weakest.stopped.or(own.stopped).or(designer.stop());
+    let is_real = effort == Effort::Full || best.weakest.kind == Kind::Exact;
+    refuse_if_flawed(&designer, &best, cost, is_real && stopped.is_none())?;
+    let proof = match best.weakest.kind.max(own.kind) {
+        _ if !best.passes() => Proof::Unknown,
+        Kind::Approximation => Proof::ByApproximation,
+        _ if is_proven && own.kind == Kind::Exact => Proof::Cheapest,
+        _ => Proof::Met,
+    };
+    let is_asked = designer.targets.iter().any(|target| {
+        target.using.as_ref().is_some_and(|using| using.method == best.weakest.method)
+    });
+    let value = |(variable, &value): (&Variable, &f64)| {
+        (variable.hole, value, if variable.dearer > 0.0 { Rounding::Up } else { Rounding::Down })
+    };
+    let is_sure = own.kind == Kind::Exact;
+    Ok(Chosen {
+        values: designer.variables.iter().zip(&best.values).map(value).collect(),
+        cost: best.cost,
+        floor: match proof {
+            Proof::Cheapest => Some(best.cost),
+            _ => floor.filter(|&floor| floor <= best.cost && is_sure),
+        },
+        proof,
+        is_guess: !(is_real || is_asked)
+            || effort == Effort::Glance
+            || (effort != Effort::Full && !is_sure),
+        stopped,
+    })
+}
 
-    /// Where each repair breaks another target: more of everything, until the real methods agree.
-    fn inflate(&mut self, failed: &Check) -> Option<Check> {
-        for power in (0..24).take_while(|_| failed.weakest.stopped.is_none()) {
-            for (id, &value) in failed.values.iter().enumerate() {
-                if self.variables[id].role == Role::Capacity {
-                    self.set(id, self.stepped(id, value, 0.01 * 1.3f64.powi(power)));
-                }
-            }
-            let check = self.check().ok().filter(|_| self.stop().is_none())?;
-            if check.passes() {
-                return Some(check);
-            }
-        }
-        None
-    }
-
-    /// Takes single steps off a design for as long as the real methods allow.
-    fn polish(&mut self, mut best: Check) -> Result<Check, Fault> {
-        for id in (0..self.variables.len()).filter(|_| best.values.len() <= FEW).collect::<Vec<_>>()
-        {
-            for _ in 0..10 {
-                self.place(&best.values);
-                self.set(id, self.stepped(id, best.values[id], -self.variables[id].dearer * 1e-4));
-                match self.check() {
-                    Ok(check) if check.passes() && check.cost < best.cost => best = check,
-                    _ => break,
-                }
-            }
-            // A cost that levels off has drawn the value to the end of its range.
-            let is_at_top = best.values[id] >= self.top(id);
-            let mut log_step = if is_at_top { 1.0 } else { 0.0 };
-            while log_step > 1e-3 {
-                self.place(&best.values);
-                self.set(id, self.stepped(id, best.values[id], -log_step));
-                match self.check() {
-                    Ok(check)
-                        if check.passes()
-                            && check.cost <= best.cost
-                            && check.values != best.values =>
-                    {
-                        best = check
-                    }
-                    _ => log_step /= 2.0,
-                }
-            }
-        }
-        Ok(best)
-    }
-
-    fn conclude(&mut self, best: Check, effort: Effort) -> Result<Vec<(Answer, Rounding)>, Fault> {
-        let stopped = best.weakest.stopped.or(self.stop());
-        let is_real = effort == Effort::Full || best.weakest.kind == Kind::Exact;
-        let is_asked = self.targets.iter().any(|target| {
-            target.using.as_ref().is_some_and(|using| using.method == best.weakest.method)
-        });
-        let cost = format!("`{}` is {}", self.cost.text, show(best.cost, &self.cost.unit));
-        let note = match (0..self.targets.len())
-            .max_by(|&a, &b| best.margins[a].total_cmp(&best.margins[b]))
-        {
-            Some(worst) if !best.passes() && is_real && stopped.is_none() => {
-                let error = Diagnostic::new(
-                    Code::UnsatisfiableHole,
-                    self.cost.span,
-                    "found no design that meets all the targets",
-                );
-                let error =
-                    error.related(self.targets[worst].span, "this one is furthest from being met");
-                return Err(error.hint("relax that target, or make another number a `?`").into());
-            }
-            _ if !best.passes() => {
-                format!("{cost} in this design, which is not known to meet the targets")
-            }
-            _ if best.weakest.kind == Kind::Approximation => {
-                format!("{cost} in this design, which meets the targets only by an approximation")
-            }
-            _ => {
-                format!("{cost} in this design, which meets the targets but is not proven optimal")
-            }
-        };
-        let method = if (is_real || is_asked) && effort != Effort::Glance {
-            MINIMIZE
-        } else {
-            "first_guess"
-        };
-        let answer = |(position, (variable, &value)): (usize, (&Variable, &f64))| {
-            let notes = Vec::from_iter((position == 0).then(|| note.clone()));
-            let rounding = if variable.dearer > 0.0 { Rounding::Up } else { Rounding::Down };
-            (Answer { method, stopped, notes, ..Answer::approximation(value) }, rounding)
-        };
-        if let Some(id) = (0..best.values.len())
-            .find(|&id| best.values[id] >= self.top(id) && self.variables[id].dearer < 0.0)
-        {
-            let hole = &self.evaluator.model.holes[self.variables[id].hole];
-            let error = Diagnostic::new(
-                Code::UnconstrainedHole,
-                hole.span,
-                "nothing decides this `?`: the cost falls without end as it grows",
-            );
-            return Err(error.hint("add a target that limits it").into());
-        }
-        Ok(self.variables.iter().zip(&best.values).enumerate().map(answer).collect())
-    }
-
-    fn check(&mut self) -> Result<Check, Fault> {
-        let (mut margins, mut weakest) = (Vec::new(), Answer::exact(0.0));
-        let comparisons: Result<Vec<_>, Fault> =
-            self.targets.iter().map(|target| self.evaluator.compare(target)).collect();
-        for comparison in comparisons? {
-            let margin = comparison.cautious_margin().clamp(MARGINS.0, MARGINS.1);
-            margins.push(if comparison.verdict() == Verdict::Met {
-                margin.min(0.0)
-            } else {
-                margin
+/// A target that rests on one catalogue alone rules its items in or out, and needs no further look.
+/// The answer is the least certain of those rulings.
+fn prepare<'d, 'a>(
+    evaluator: &'d mut Evaluator<'a>,
+    part: &'d Part,
+) -> Result<(Designer<'d, 'a>, Answer), Fault> {
+    let (model, graph) = (evaluator.model, evaluator.graph);
+    let is_own = |places: &[usize]| matches!(places, &[place] if !model.holes[part.holes[place]].choices.is_empty());
+    let (own, tying): (Vec<_>, Vec<_>) = part.targets.iter().partition(|target| is_own(&target.1));
+    let targets = Vec::from_iter(tying.iter().map(|target| &model.items[target.0]));
+    let nearby = Vec::from_iter(targets.iter().map(|target| graph.nearby_holes(target)));
+    let (mut variables, mut weakest) = (Vec::new(), Answer::exact(0.0));
+    for (place, &hole) in part.holes.iter().enumerate() {
+        let mut choices = model.holes[hole].choices.clone();
+        let own =
+            Vec::from_iter(own.iter().filter(|target| target.1 == [place]).map(|target| target.0));
+        if !own.is_empty() {
+            let (edge, rounding) = catalogue::pick(evaluator, &Goal { hole, targets: own })?;
+            choices.retain(|&item| {
+                if rounding == Rounding::Up { item >= edge.value } else { item <= edge.value }
             });
-            for side in [comparison.value, comparison.bound]
-                .into_iter()
-                .filter(|side| !side.is_negligible())
-            {
-                let stopped = weakest.stopped.or(side.stopped);
-                weakest =
-                    Answer { stopped, ..if side.kind > weakest.kind { side } else { weakest } };
-            }
+            weakest = if edge.kind > weakest.kind { edge } else { weakest };
         }
-        let cost = self.quick_cost()?.value;
-        Ok(Check { values: self.values.clone(), cost, margins, weakest })
-    }
-
-    fn stop(&self) -> Option<Stop> {
-        self.evaluator.stop()
-    }
-
-    fn top(&self, id: usize) -> f64 {
-        self.variables[id].step.map_or(RANGE.1, |step| 1e12 * step)
-    }
-
-    /// The nearest value that can be written down as it is shown.
-    fn snapped(&self, id: usize, value: f64) -> f64 {
-        match (self.variables[id].step, value.min(self.top(id))) {
-            (Some(step), value) => (value / step).round() * step,
-            (None, value) if value < RANGE.0 => 0.0,
-            (None, value) => round(value, DIGITS, Rounding::Nearest),
+        let mut near =
+            Vec::from_iter((0..targets.len()).filter(|&target| nearby[target].contains(&hole)));
+        if near.is_empty() {
+            near = (0..targets.len()).filter(|&target| tying[target].1.contains(&place)).collect();
         }
+        let mut steps =
+            if choices.is_empty() { Steps::of_hole(evaluator, hole) } else { Steps::default() };
+        for &target in &near {
+            steps = steps.for_target(evaluator, targets[target], &model.holes[hole].unit);
+        }
+        let (role, period) = (model.holes[hole].role, steps.period.unwrap_or(0));
+        variables.push(Variable {
+            hole,
+            role,
+            step: steps.size,
+            period,
+            choices,
+            near,
+            dearer: 1.0,
+        });
     }
+    Ok((Designer::new(evaluator, part, targets, variables), weakest))
+}
 
-    /// About exp(`log_step`) times the value, and at least the next one that way.
-    fn stepped(&self, id: usize, value: f64, log_step: f64) -> f64 {
-        let moved = match self.variables[id].step {
-            Some(step) => {
-                value + (value.max(step) * log_step.exp_m1().abs()).max(step).copysign(log_step)
-            }
-            None => {
-                let rounding = if log_step > 0.0 { Rounding::Up } else { Rounding::Down };
-                round(value.max(RANGE.0) * log_step.exp(), DIGITS, rounding)
-            }
+/// With `is_final`, the real methods have had all the time that they need.
+fn refuse_if_flawed(
+    designer: &Designer,
+    best: &Check,
+    cost: &Item,
+    is_final: bool,
+) -> Result<(), Fault> {
+    let worst = designer.targets.iter().zip(&best.margins).max_by(|a, b| a.1.total_cmp(b.1));
+    if let Some((worst, _)) = worst.filter(|_| !best.passes() && is_final) {
+        let is_listed = designer.variables.iter().any(|variable| !variable.choices.is_empty());
+        let other = if is_listed {
+            "add larger items to the catalogues"
+        } else {
+            "make another number a `?`"
         };
-        self.snapped(id, moved.max(0.0))
+        let error = Diagnostic::new(
+            Code::UnsatisfiableHole,
+            cost.span,
+            "found no design that meets all the targets",
+        );
+        let error = error.related(worst.span, "this one is furthest from being met");
+        return Err(error.hint(format!("relax that target, or {other}")).into());
     }
-
-    fn set(&mut self, id: usize, value: f64) {
-        self.values[id] = value;
-        self.evaluator.holes[self.variables[id].hole] = Some(Answer::exact(value));
-    }
-
-    fn place(&mut self, values: &[f64]) {
-        values.iter().enumerate().for_each(|(id, &value)| self.set(id, value));
-    }
-
-    fn current_cost(&mut self) -> f64 {
-        self.quick_cost().map_or(f64::INFINITY, |answer| answer.value)
-    }
-
-    fn quick_cost(&mut self) -> Result<Answer, Fault> {
-        self.evaluator
-            .with_at_most(Effort::Glance, |evaluator| evaluator.value(self.cost.value, None))
-    }
-
-    fn margin(&mut self, target: usize) -> f64 {
-        let request =
-            self.evaluator.request().at_most(Effort::Glance).preferring(Preference::Smooth);
-        let comparison =
-            self.evaluator.with(request, |evaluator| evaluator.compare(self.targets[target]));
-        match comparison {
-            Ok(comparison) => {
-                comparison.margin().clamp(MARGINS.0, MARGINS.1) + self.offsets[target]
-            }
-            Err(_) => 2.0 * MARGINS.1,
-        }
-    }
-
-    fn refresh(&mut self) {
-        self.margins = (0..self.targets.len()).map(|target| self.margin(target)).collect();
-    }
+    let is_endless = |(variable, value): &(&Variable, &f64)| {
+        variable.choices.is_empty() && variable.dearer < 0.0 && **value >= variable.top()
+    };
+    let Some((variable, _)) = designer.variables.iter().zip(&best.values).find(is_endless) else {
+        return Ok(());
+    };
+    let message = "nothing decides this `?`: the cost falls without end as it grows";
+    let span = designer.evaluator.model.holes[variable.hole].span;
+    Err(Diagnostic::new(Code::UnconstrainedHole, span, message)
+        .hint("add a target that limits it")
+        .into())
 }

@@ -1,6 +1,7 @@
 //! Changes to a design, one hole at a time, by the instant methods.
 
-use super::{Designer, FEW, MANY, RANGE, Variable};
+use super::search::{Designer, FEW, MANY};
+use super::variable::{RANGE, Variable};
 use crate::model::Role;
 
 /// A design with one value changed.
@@ -84,19 +85,15 @@ impl Designer<'_, '_> {
 
     fn cheapest_alone(&mut self, id: usize) -> f64 {
         let (mut good, allowed) = (self.values[id], self.trial(id, self.values[id]).violation());
-        let mut bad = if self.variables[id].dearer > 0.0 { 0.0 } else { self.top(id) };
+        let mut bad = self.variables[id].cheapest();
         if self.trial(id, bad).violation() <= allowed {
             return bad;
         }
-        let least = self.variables[id].step.map_or(RANGE.0, |step| step / 2.0);
-        loop {
-            let middle = self.snapped(id, (good.max(least) * bad.max(least)).sqrt());
-            if middle == good || middle == bad || (good / bad).ln().abs() < 0.01 {
-                return good;
-            }
+        while let Some(middle) = self.variables[id].between(good, bad, 0.01) {
             *(if self.trial(id, middle).violation() <= allowed { &mut good } else { &mut bad }) =
                 middle;
         }
+        good
     }
 
     /// Meets each violated target by the steps that gain most for their cost.
@@ -202,13 +199,14 @@ impl Designer<'_, '_> {
         for id in
             all.clone().filter(|&id| self.variables[id].role == Role::Size).collect::<Vec<_>>()
         {
-            let (now, none) = (self.trial(id, self.values[id]), self.trial(id, 0.0));
+            let (now, none) =
+                (self.trial(id, self.values[id]), self.trial(id, self.snapped(id, 0.0)));
             if none.cost <= now.cost && none.violation() <= now.violation() {
                 self.accept(id, &none);
             }
         }
         let is_tradable =
-            |id: &usize| self.variables.len() <= FEW && self.variables[*id].step.is_some();
+            |id: &usize| self.variables.len() <= FEW && self.variables[*id].is_discrete();
         let tradable: Vec<usize> = all.clone().filter(is_tradable).collect();
         for (steps, &id) in
             [1, 2, 1].into_iter().flat_map(|steps| tradable.iter().map(move |id| (steps, id)))
