@@ -3,6 +3,7 @@
 //! netdim's times run from the model's text to its report, by the path that `netdim run` takes.
 
 mod admission;
+mod backbones;
 mod baseline;
 mod calls;
 mod classes;
@@ -18,12 +19,13 @@ mod scaling;
 use std::process::ExitCode;
 
 type Family = (&'static str, fn() -> Vec<bool>);
-const FAMILIES: [Family; 9] = [
+const FAMILIES: [Family; 10] = [
     ("fluid", fluid::all),
     ("calls", calls::all),
     ("networks", networks::all),
     ("packets", packets::all),
     ("classes", classes::all),
+    ("backbones", backbones::all),
     ("admission", admission::all),
     ("data", data::all),
     ("limits", limits::all),

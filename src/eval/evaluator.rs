@@ -132,6 +132,7 @@ impl<'a> Evaluator<'a> {
             || !self.graph.has_fixed_demands()
         {
             self.standing.means.clear();
+            self.standing.glances.clear();
             self.standing.sieve = Sieve::default();
         }
         self.input_doubt = None;

@@ -88,12 +88,16 @@ impl<'a> Evaluator<'a> {
                 break;
             }
             loop {
+                let was_met = is_met(next);
                 next.depth = match next.depth {
                     Depth::Ceiling => Depth::Glance,
                     Depth::Glance => Depth::Alone,
                     Depth::Alone | Depth::Whole => Depth::Whole,
                 };
-                next.answer = self.at_depth(next.case, next.depth, value)?;
+                // A case that a bound has settled is worth no simulation.
+                let most = if was_met { Effort::Quick } else { Effort::Full };
+                next.answer =
+                    self.with_at_most(most, |this| this.at_depth(next.case, next.depth, value))?;
                 // One case that fails settles a verdict, and a first value lets others be passed over.
                 let is_worth_more = (wants_verdict || best == f64::NEG_INFINITY)
                     && next.depth == Depth::Glance

@@ -20,6 +20,11 @@ const SLIGHT: f64 = 1e-3;
 const SIZED_ALONE: &str =
     "each buffer is taken as offered all its traffic, as if none before it held any back";
 
+const MAX_GLANCES: usize = 500_000;
+
+/// A metric by its address, an arc, a case and an effort.
+type Key = (usize, Arc, Case, u8);
+
 /// Where the evaluator stands in a backbone.
 #[derive(Default)]
 pub struct Standing {
@@ -32,13 +37,15 @@ pub struct Standing {
     pub is_sizing: bool,
     /// Only the verdict of the target in hand matters.
     pub wants_verdict: bool,
-    /// The answers for nodes alone, by metric, arc, case and effort.
-    pub known: HashMap<(usize, Arc, Case, u8), Answer>,
+    /// The answers for nodes alone.
+    pub known: HashMap<Key, Answer>,
     /// The case that was last found to be the worst.
     pub worst_case: Case,
     /// These two last for as long as the traffic stays as it is.
     pub means: HashMap<usize, f64>,
     pub sieve: Sieve,
+    /// So do the instant answers of a design, by a node's capacity and size too, since its steps change few nodes.
+    pub glances: HashMap<(Key, [u64; 2], u8), Answer>,
     pub layouts: RoutedLayouts,
 }
 
@@ -225,6 +232,9 @@ impl<'a> Evaluator<'a> {
             None if matches!(metric, Metric::Load { .. }) => {
                 Answer::exact(self.offered_to(arc, span)? / self.draining(arc / 2, span)?)
             }
+            None if self.standing.is_sizing && self.request().effort == Effort::Glance => {
+                self.glance(key, metric, route, span)?
+            }
             None => self.on_one_arc(metric, arc, route, span)?,
         };
         self.standing.known.insert(key, answer.clone());
@@ -253,6 +263,32 @@ impl<'a> Evaluator<'a> {
             }
             .noting(SIZED_ALONE),
         })
+    }
+
+    fn glance(
+        &mut self,
+        key: Key,
+        metric: &Metric,
+        route: Option<usize>,
+        span: Span,
+    ) -> Result<Answer, Fault> {
+        let (arc, node) = (key.1, key.1 / 2);
+        if !self.model.nodes[node].queues.is_empty() || !metric.arguments().0.is_empty() {
+            return self.on_one_arc(metric, arc, route, span);
+        }
+        let fields = [self.capacity(node, span)?, self.declared_size(node, span)?];
+        let key = (key, fields.map(f64::to_bits), self.request().preference as u8);
+        if let Some(known) = self.standing.glances.get(&key) {
+            return Ok(known.clone());
+        }
+        let answer = self.on_one_arc(metric, arc, route, span)?;
+        if self.standing.glances.len() >= MAX_GLANCES {
+            self.standing.glances.clear();
+        }
+        if self.input_doubt.is_none() && answer.stopped.is_none() {
+            self.standing.glances.insert(key, answer.clone());
+        }
+        Ok(answer)
     }
 
     /// Takes in the nodes before an arc, where that is worth the work and can be done.

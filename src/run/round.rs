@@ -12,14 +12,16 @@ use crate::dimension::threshold::{Remedy, remedy};
 use crate::eval::{Change, Evaluator, Fault, Summary, Verdict, forbids};
 use crate::model::{Flow, Hole, Item, Metric, NamedValue, Num, Term};
 use crate::problem::{Answer, Kind, Stop};
-use crate::solve::{Effort, Preference};
-use std::collections::HashSet;
+use crate::solve::{Effort, Preference, Problem};
+use std::collections::{HashMap, HashSet};
 use std::hash::Hash;
 use std::sync::Mutex;
 use std::time::Instant;
 
 /// So many violated targets get remedies by simulation, and the others by quick methods.
 const FULL_REMEDIES: usize = 8;
+/// One target's remedies get the time that is left, over this.
+const REMEDY_SHARE: u32 = 8;
 /// A hole takes about so many simulations, and so gets that many turns at once.
 const TRIALS: u32 = 5;
 
@@ -32,6 +34,8 @@ pub struct Round<'a> {
     begun: HashSet<Job>,
     unfinished: HashSet<Job>,
     remedied: usize,
+    /// The results that earlier rounds finished. Done again, one might be cut short.
+    finished: &'a mut HashMap<Job, Saved>,
 }
 
 type Done = Result<(Outcome, Option<Diagnostic>), Fault>;
@@ -42,6 +46,7 @@ impl<'a> Round<'a> {
         evaluator: Evaluator<'a>,
         results: &'a Mutex<Results>,
         waiting: HashSet<Job>,
+        finished: &'a mut HashMap<Job, Saved>,
     ) -> Round<'a> {
         Round {
             runner,
@@ -51,6 +56,7 @@ impl<'a> Round<'a> {
             begun: HashSet::new(),
             unfinished: HashSet::new(),
             remedied: 0,
+            finished,
         }
     }
 
@@ -100,6 +106,9 @@ impl<'a> Round<'a> {
         work: impl FnOnce(&mut Evaluator) -> Result<Saved, Fault>,
     ) -> Result<Saved, Fault> {
         self.solve_holes_in(items.iter().flat_map(|item| item.sides()));
+        if let Some(saved) = self.finished.get(&job) {
+            return Ok(saved.clone());
+        }
         // The key does not cover the routing.
         let cached = self
             .runner
@@ -115,13 +124,18 @@ impl<'a> Round<'a> {
         (self.runner.announce)(job.subject(self.runner.model).0);
         self.waiting.remove(&job);
         let weight = |job: &Job| if matches!(job, Job::Hole(_)) { TRIALS } else { 1 };
-        let (now, all) =
-            (Instant::now(), self.waiting.iter().chain([&job]).map(weight).sum::<u32>());
+        // A design works on all its targets, which then have little left to do.
+        let is_design = matches!(job, Job::Hole(id) if matches!(self.runner.stage(id), Some(Stage::Together(_))));
+        let own = weight(&job) * if is_design { items.len() as u32 } else { 1 };
+        let (now, all) = (Instant::now(), own + self.waiting.iter().map(weight).sum::<u32>());
         let session = &mut request.session;
-        session.turn_ends = session
-            .deadline
-            .map(|end| now + end.saturating_duration_since(now) / all * weight(&job));
-        // Remedies get only the time that the results themselves leave.
+        session.turn_ends =
+            session.deadline.map(|end| now + end.saturating_duration_since(now) / all * own);
+        // Remedies get only the time that the results themselves leave, and nobody waits long for one.
+        if let (Job::Remedies(_), Some(end)) = (job, session.deadline) {
+            let patience = now + end.saturating_duration_since(now) / REMEDY_SHARE;
+            session.turn_ends = session.turn_ends.min(Some(patience));
+        }
         let is_result = matches!(job, Job::Hole(_) | Job::Item(_));
         if !is_result && !self.unfinished.is_empty() {
             request.effort = Effort::Glance;
@@ -140,7 +154,9 @@ impl<'a> Round<'a> {
             answers.iter_mut().for_each(|answer| {
                 answer.stopped = answer.stopped.map(|cause| stop.unwrap_or(cause))
             });
-        } else if let Some((cache, key)) = cached.filter(|_| stop.is_none()) {
+            return Ok(saved);
+        }
+        if let Some((cache, key)) = cached.filter(|_| stop.is_none()) {
             let all_exact =
                 !answers.is_empty() && answers.iter().all(|answer| answer.kind == Kind::Exact);
             // The answer's kind says nothing of a target's right side.
@@ -153,6 +169,9 @@ impl<'a> Round<'a> {
                 if is_final { Effort::Full } else { request.effort },
                 saved.clone(),
             );
+        }
+        if is_result && !self.unfinished.iter().any(|job| matches!(job, Job::Hole(_))) {
+            self.finished.insert(job, saved.clone());
         }
         Ok(saved)
     }
@@ -454,9 +473,13 @@ pub fn evaluate(evaluator: &mut Evaluator, item: &Item) -> Result<Saved, Fault> 
         comparison = evaluator.compare(item);
     }
     let mut comparison = comparison?;
-    let is_open =
-        comparison.verdict() == Verdict::Undecided && comparison.value.kind > Kind::Estimate;
-    if is_open && evaluator.posed.iter().any(|posed| posed.1.simulated().is_some()) {
+    let has_bound = |problem: &Problem| match problem {
+        Problem::Calls(_) => comparison.value.kind == Kind::Estimate && item.using.is_none(),
+        _ => comparison.value.kind > Kind::Estimate && problem.simulated().is_some(),
+    };
+    if comparison.verdict() == Verdict::Undecided
+        && evaluator.posed.iter().any(|posed| has_bound(&posed.1))
+    {
         let request = request.at_most(Effort::Quick).preferring(Preference::Decisive);
         let bounded = evaluator.with(request, |evaluator| evaluator.compare(item))?;
         comparison = if bounded.verdict() == Verdict::Undecided { comparison } else { bounded };

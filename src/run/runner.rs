@@ -111,14 +111,14 @@ impl<'a> Runner<'a> {
     /// Simulations take turns, so that a hopeless one cannot starve the rest. Each round replays the
     /// run: finished work is remembered, and unfinished work resumes.
     pub fn run(&self, jobs: &[Job], effort: Effort, session: Session, results: &Mutex<Results>) {
-        let mut memory = Memory::default();
+        let (mut memory, mut finished) = (Memory::default(), HashMap::new());
         let mut waiting =
             jobs.iter().copied().filter(|job| matches!(job, Job::Hole(_) | Job::Item(_))).collect();
         loop {
             let preference = if self.for_editor { Preference::Close } else { Preference::Safe };
             let request = Request::new(effort, session).preferring(preference);
             let evaluator = Evaluator::new(self.model, &self.graph, &mut memory, request);
-            waiting = Round::new(self, evaluator, results, waiting).play(jobs);
+            waiting = Round::new(self, evaluator, results, waiting, &mut finished).play(jobs);
             if waiting.is_empty() || session.stop().is_some() {
                 return;
             }

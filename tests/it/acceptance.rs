@@ -33,6 +33,11 @@ fn class_models_give_their_known_answers() {
     check("tests/models/classes");
 }
 
+#[test]
+fn backbone_models_give_their_known_answers() {
+    check("tests/models/backbones");
+}
+
 fn check(folder: &str) {
     for (path, model) in files(folder, "net") {
         assert!(model.contains("#= "), "{path} expects nothing");

@@ -212,3 +212,35 @@ fn the_worst_delay_allows_for_all_sources_on_one_tied_path() {
     assert_eq!(value(&found["results"][0]), 1.0);
     assert_eq!(found["results"][0]["kind"], "bound");
 }
+
+#[test]
+fn links_between_sites_are_counted_as_the_demands_are() {
+    let calls = "route r = calls(3 Erl, 1 ch) from c to d\ntarget blocking(r) <= 1%";
+    let found = &results(&kite("link", ["9 ch", "9 ch", "9 ch", "?"], calls))[0];
+    assert_eq!((value(found), &found["unit"]), (8.0, &"ch".into()));
+    assert_eq!(codes(&report(&kite("link", ["9 bps"; 4], calls)), "error"), ["unit-mismatch"]);
+}
+
+/// Each of 24 sources is hashed to `ac` with the chance 1/2.
+#[test]
+fn a_buffer_with_hashing_has_the_mean_over_the_numbers_of_sources() {
+    let fields = ["99 bps", "99 bps", "11 bps, size: 2 bit", "99 bps"];
+    let found = &results(&kite("buffer", fields, "route r = 24 * s from a to c\nshow loss(ac)"))[0];
+    let (mut chance, mut lost) = (0.5f64.powi(24), 0.0);
+    for count in 1..=24 {
+        chance *= f64::from(25 - count) / f64::from(count);
+        let alone = format!(
+            "buffer q {{ capacity: {} }}\nroute r = {count} * onoff(1 bps, 1 s, 2 s) via q\nshow loss(q)",
+            fields[2]
+        );
+        lost += chance * f64::from(count) * values(&alone)[0];
+    }
+    assert_close(value(found), lost / 12.0, 1e-6);
+}
+
+#[test]
+fn explain_names_the_failure_and_the_demands_that_it_moves() {
+    let rest = "route r = 8 * s from a to c\ntarget loss(ab) <= 1e-3 failing each_link";
+    let text = netdim(&["explain", "-"], kite("link", ["5 bps"; 4], rest)).out;
+    assert!(text.contains("With `ac` down, `ab` from `a` is the fullest"), "{text}");
+}

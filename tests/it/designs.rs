@@ -163,3 +163,53 @@ fn a_design_is_found_where_each_repair_breaks_another_target() {
     // 35, 25 and 21 circuits are the best of all designs.
     assert!(10.0 * found[0] + found[1] + found[2] <= 1.05 * 396.0, "{found:?}");
 }
+
+fn floor_of(result: &serde_json::Value) -> f64 {
+    let note = result["notes"][0].as_str().unwrap();
+    note.split("less than ").nth(1).expect(note).split([' ', ',']).next().unwrap().parse().unwrap()
+}
+
+#[test]
+fn a_design_from_catalogues_is_the_cheapest_of_all_choices() {
+    let model = "link a { capacity: ? }\nlink b { capacity: ? }\nlink c { capacity: ? }
+        route far = calls(9 Erl, 1 ch) via a -> b -> c
+        route near = calls(4 Erl, 1 ch) via b
+        target blocking(far) <= 1%
+        target blocking(near) <= 2%\n";
+    let items = [14u32, 17, 19, 22, 24, 30];
+    let price = |[a, b, c]: [u32; 3]| 5 * a + 2 * b + c;
+    let designs =
+        items.iter().flat_map(|&a| items.iter().flat_map(move |&b| items.map(|c| [a, b, c])));
+    let with = |design: &[u32; 3]| {
+        design
+            .iter()
+            .fold(model.to_string(), |text, item| text.replacen('?', &format!("{item} ch"), 1))
+    };
+    let cheapest = designs.filter(|design| all_met(&with(design))).map(price).min().unwrap();
+    let cost = "minimize 5 * a.capacity + 2 * b.capacity + c.capacity";
+    let found = results(&(model.replace('?', &format!("? in {items:?} ch")) + cost));
+    assert_eq!(price([0, 1, 2].map(|place| value(&found[place]) as u32)), cheapest);
+    assert_eq!(found[0]["kind"], "exact");
+    // With one plain `?` among them, there is more to choose from.
+    let mixed = results(&(model.replacen('?', &format!("? in {items:?} ch"), 2) + cost));
+    let cost = price([0, 1, 2].map(|place| value(&mixed[place]) as u32));
+    assert!(cost <= cheapest && floor_of(&mixed[0]) <= f64::from(cost), "{mixed:?}");
+}
+
+#[test]
+fn a_design_of_many_links_is_near_its_lower_bound() {
+    let found = results(
+        "for i in 1..36 {
+          site p[i]
+          link l[i] between p[i] and p[mod(i, 36) + 1] { capacity: ? }
+          route r[i] = (100 + 9 * i) * onoff(1 bps, 1 s, 4 s) from p[i] to p[mod(i + 2, 36) + 1]
+          target loss(r[i]) <= 1e-9
+        }
+        minimize sum([l[i].capacity for i in 1..36]) / 1 bps",
+    );
+    let (holes, targets): (Vec<_>, Vec<_>) =
+        found.iter().partition(|result| result["verdict"].is_null());
+    assert!(targets.len() == 36 && targets.iter().all(|target| target["verdict"] == "met"));
+    let (cost, floor) = (holes.iter().map(|hole| value(hole)).sum::<f64>(), floor_of(holes[0]));
+    assert!(floor < cost && cost < 1.02 * floor, "{cost} against {floor}");
+}

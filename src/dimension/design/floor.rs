@@ -11,6 +11,13 @@ const TOLERANCE: f64 = 1e-3;
 /// Where the stand-in is too cautious, so many ever cheaper values are put to the real methods.
 const PROOFS: i32 = 6;
 
+/// Where the target that asks most of a hole turns, by the stand-ins.
+pub struct Need {
+    pub enough: f64,
+    too_little: f64,
+    target: usize,
+}
+
 impl Designer<'_, '_> {
     /// For each hole, it gives a value such that no cheaper one can meet the targets. `found` meets them.
     pub fn floors(&mut self, found: &[f64]) -> Vec<f64> {
@@ -22,7 +29,8 @@ impl Designer<'_, '_> {
         (0..found.len()).map(floor).collect()
     }
 
-    fn floor(&mut self, id: usize, found: f64) -> Option<f64> {
+    /// The other holes must be generous, and `found` enough. It gives `None` if any value will do.
+    pub fn need(&mut self, id: usize, found: f64) -> Option<Need> {
         let (mut least, mut binding) = (self.variables[id].cheapest(), None);
         for target in self.variables[id].near.clone() {
             let seems_broken = |this: &mut Self, value: f64| {
@@ -39,9 +47,13 @@ impl Designer<'_, '_> {
             while let Some(middle) = self.variables[id].between(good, bad, TOLERANCE) {
                 *(if seems_broken(self, middle) { &mut bad } else { &mut good }) = middle;
             }
-            (least, binding) = (good, Some((target, bad)));
+            (least, binding) = (good, Some(Need { enough: good, too_little: bad, target }));
         }
-        let (target, mut bad) = binding?;
+        binding
+    }
+
+    fn floor(&mut self, id: usize, found: f64) -> Option<f64> {
+        let Need { target, too_little: mut bad, .. } = self.need(id, found)?;
         for attempt in 0..PROOFS {
             let is_broken = self.holds_for_any_size(id, bad, &mut |this| {
                 let comparison = this.evaluator.compare(this.targets[target]);

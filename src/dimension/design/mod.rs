@@ -3,6 +3,7 @@
 mod exhaustive;
 mod floor;
 mod lagrangian;
+mod many;
 mod moves;
 mod parts;
 mod search;

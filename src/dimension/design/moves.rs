@@ -49,19 +49,32 @@ impl Designer<'_, '_> {
         values
     }
 
-    /// Gives each variable the least that it needs when all the others are generous.
-    pub fn start(&mut self) {
+    /// Finds which way each variable costs more.
+    pub fn orient(&mut self) {
         let all = 0..self.variables.len();
         all.clone().for_each(|id| self.set(id, self.stepped(id, 1.0, 0.1)));
-        for id in all.clone() {
-            let (value, cost) = (self.values[id], self.current_cost());
-            self.set(id, self.stepped(id, value, 10.0));
-            let change = self.current_cost() - cost;
-            let is_load = matches!(self.variables[id].role, Role::Count | Role::Other);
+        for id in all {
+            let (variable, value) = (&self.variables[id], self.values[id]);
+            let ends = match variable.choices[..] {
+                [] => [value, variable.stepped(value, 10.0)],
+                _ => [variable.snapped(0.0), variable.top()],
+            };
+            let [low, high] = ends.map(|end| {
+                self.set(id, end);
+                self.current_cost()
+            });
+            let change = high - low;
+            let is_load =
+                ends[0] < ends[1] && matches!(self.variables[id].role, Role::Count | Role::Other);
             self.variables[id].dearer =
                 if change < 0.0 || (change == 0.0 && is_load) { -1.0 } else { 1.0 };
             self.set(id, value);
         }
+    }
+
+    /// Gives each variable the least that it needs when all the others are generous.
+    pub fn start(&mut self) {
+        let all = 0..self.variables.len();
         for id in all.clone() {
             // A generous size would break a delay target, and a generous capacity makes up for none.
             let is_large = self.variables[id].dearer > 0.0 && self.variables[id].role != Role::Size;

@@ -8,7 +8,7 @@ use super::variable::Variable;
 use crate::eval::{Comparison, Evaluator, Fault, Verdict};
 use crate::model::{Item, Role};
 use crate::problem::{Answer, Kind, Stop};
-use crate::solve::{Effort, Preference};
+use crate::solve::{Effort, Preference, Request};
 
 const CORRECTIONS: usize = 3;
 const MAX_REPAIRS: i32 = 12;
@@ -70,24 +70,38 @@ impl<'d, 'a> Designer<'d, 'a> {
     }
 
     pub fn search(&mut self, effort: Effort) -> Result<Check, Fault> {
-        self.start();
+        self.orient();
+        let needs = self.is_many_capacities().then(|| self.start_at_needs());
+        if needs.is_none() {
+            self.start();
+        }
         let is_hurried = |this: &Self| effort == Effort::Glance || this.stop().is_some();
         let (mut best, mut last): (Option<Check>, Option<Check>) = (None, None);
         for attempt in 0..CORRECTIONS as i32 + MAX_REPAIRS {
             let is_improving = attempt < CORRECTIONS as i32 && !is_hurried(self);
-            if is_improving {
-                self.balance(attempt == 0);
-            } else if best.is_some() {
+            if !is_improving && best.is_some() {
                 break;
             }
-            self.repair();
-            if is_improving {
-                self.trim();
+            match (&needs, is_improving) {
+                (Some(needs), true) => {
+                    self.grow();
+                    self.give_back(needs);
+                }
+                (Some(_), false) => self.grow(),
+                (None, true) => {
+                    self.balance(attempt == 0);
+                    self.repair();
+                    self.trim();
+                }
+                (None, false) => self.repair(),
             }
             if last.as_ref().is_some_and(|last| last.values == self.values && last.passes()) {
                 break;
             }
-            let check = self.check()?;
+            let check = match needs {
+                Some(_) => self.quick_check()?,
+                None => self.check()?,
+            };
             let caution = 0.002 * 2f64.powi(attempt);
             let mut largest_change = 0.0f64;
             for (target, &real) in check.margins.iter().enumerate() {
@@ -169,9 +183,16 @@ impl<'d, 'a> Designer<'d, 'a> {
     }
 
     pub fn check(&mut self) -> Result<Check, Fault> {
+        self.check_by(self.evaluator.request())
+    }
+
+    fn check_by(&mut self, request: Request<'a>) -> Result<Check, Fault> {
         let (mut margins, mut weakest) = (Vec::new(), Answer::exact(0.0));
-        let comparisons: Result<Vec<_>, Fault> =
-            self.targets.iter().map(|target| self.evaluator.compare(target)).collect();
+        let comparisons: Result<Vec<_>, Fault> = self
+            .targets
+            .iter()
+            .map(|target| self.evaluator.with(request, |this| this.compare(target)))
+            .collect();
         for comparison in comparisons? {
             let margin = comparison.cautious_margin().clamp(MARGINS.0, MARGINS.1);
             margins.push(if comparison.verdict() == Verdict::Met {
@@ -190,6 +211,12 @@ impl<'d, 'a> Designer<'d, 'a> {
         }
         let cost = self.cost()?;
         Ok(Check { values: self.values.clone(), cost, margins, weakest })
+    }
+
+    /// Hundreds of simulations take too long, where bounds that are nearly as close can vouch for a design.
+    fn quick_check(&mut self) -> Result<Check, Fault> {
+        let check = self.check_by(self.evaluator.request().at_most(Effort::Quick))?;
+        if check.weakest.kind == Kind::Approximation { self.check() } else { Ok(check) }
     }
 
     pub fn stop(&self) -> Option<Stop> {

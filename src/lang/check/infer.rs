@@ -25,6 +25,8 @@ pub struct Inference<'a, 'n> {
     /// The calls being checked, outermost first. Empty while a declaration is checked in itself.
     pub calls: Vec<Span>,
     pub in_function: bool,
+    /// What the links between sites carry.
+    pub backbone: Option<Dim>,
     memo: HashMap<Subject, Entry>,
     memo_order: Vec<Subject>,
     steps: usize,
@@ -50,6 +52,7 @@ impl<'a, 'n> Inference<'a, 'n> {
             locals: HashMap::new(),
             calls: Vec::new(),
             in_function: false,
+            backbone: None,
             memo: HashMap::new(),
             memo_order: Vec::new(),
             steps: 0,

@@ -262,6 +262,8 @@ impl<'a> Inference<'a, '_> {
             self.shaped(end, Shape::Choice(SITE), "each end");
         }
         let id = self.names.id(name);
+        let is_routed =
+            declaration.ends.is_some() || matches!(body, Body::Route { to: Some(_), .. });
         if id.is_none() {
             self.fault();
         }
@@ -297,6 +299,14 @@ impl<'a> Inference<'a, '_> {
                 class
                     .iter()
                     .for_each(|class| self.shaped(class, Shape::Class, "what follows `as`"));
+            }
+        }
+        if is_routed {
+            // A demand may take any link between sites, so all are counted alike.
+            let carried = self.carried_by(id);
+            let backbone = self.backbone.get_or_insert(carried.clone()).clone();
+            if !self.unifier.equate(&carried, &backbone) {
+                self.mixed(&carried, &backbone, name.span);
             }
         }
         if in_loop && indices.is_empty() && matches!(body, Body::Fields(_) | Body::Route { .. }) {
