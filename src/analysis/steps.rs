@@ -234,6 +234,10 @@ fn describe(problem: &Problem, asked: Option<&'static Method>) -> Option<Computa
                 time: problem.fates().map(|worst| worst.0).filter(|time| time.is_finite()),
             },
         ),
+        Problem::Trunking(problem) => {
+            let (links, call_classes) = problem.size();
+            ("blocking", Subject::Calls { links, call_classes, exponents: Vec::new() })
+        }
         Problem::Calls(problem) => {
             let (links, call_classes) = problem.size();
             let blocking_states = problem.blocking_states();

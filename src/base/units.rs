@@ -115,6 +115,11 @@ impl Unit {
         })
     }
 
+    /// The unit that a word is straight after a `/`. Models that divide by a name such as `day` are older than that unit.
+    pub fn dividing(word: &str) -> Option<Unit> {
+        Unit::named(word).filter(|_| !["day", "CCS", "pps", "kpps", "Mpps"].contains(&word))
+    }
+
     /// `self` times `other` to the `power`.
     pub fn times(self, other: Unit, power: i32) -> Unit {
         let (up, down) =
@@ -132,7 +137,7 @@ impl Unit {
     }
 }
 
-const PLAIN: [(&str, Dimension, f64, f64); 15] = [
+const PLAIN: [(&str, Dimension, f64, f64); 20] = [
     ("ns", Dimension::TIME, 1.0, 1e9),
     ("us", Dimension::TIME, 1.0, 1e6),
     ("\u{b5}s", Dimension::TIME, 1.0, 1e6),
@@ -141,12 +146,17 @@ const PLAIN: [(&str, Dimension, f64, f64); 15] = [
     ("s", Dimension::TIME, 1.0, 1.0),
     ("min", Dimension::TIME, 60.0, 1.0),
     ("h", Dimension::TIME, 3600.0, 1.0),
+    ("day", Dimension::TIME, 86400.0, 1.0),
     ("cell", Dimension::DATA, 424.0, 1.0),
     ("cells", Dimension::DATA, 424.0, 1.0),
     ("ch", Dimension::CIRCUITS, 1.0, 1.0),
     ("packet", Dimension::PACKETS, 1.0, 1.0),
     ("packets", Dimension::PACKETS, 1.0, 1.0),
     ("Erl", Dimension::ERLANGS, 1.0, 1.0),
+    ("CCS", Dimension::ERLANGS, 1.0, 36.0),
+    ("pps", Dimension::PACKET_RATE, 1.0, 1.0),
+    ("kpps", Dimension::PACKET_RATE, 1e3, 1.0),
+    ("Mpps", Dimension::PACKET_RATE, 1e6, 1.0),
     ("%", Dimension::NONE, 1.0, 100.0),
 ];
 
@@ -209,6 +219,7 @@ pub fn meant_by(word: &str) -> Vec<String> {
         "usec" | "microsecond" => Some("us"),
         "min" | "minute" => Some("min"),
         "hr" | "hour" => Some("h"),
+        "day" => Some("day"),
         "erlang" => Some("Erl"),
         _ => None,
     };

@@ -1,14 +1,14 @@
 //! Turns metrics about calls into solvers' problems.
 
+use super::call_layout::CallLayout;
 use super::evaluator::{Change, Evaluator};
 use super::fault::{Fault, undefined};
 use super::intervals::combine;
 use crate::base::{Code, Diagnostic, Span};
-use crate::model::{Flow, Op, Rule, Source, network};
-use crate::numeric::smallest;
+use crate::model::{Flow, NodeKind, Op, Rule, Source};
 use crate::problem::{Answer, Kind};
 use crate::solve::Problem;
-use crate::solve::calls::{Admission, Demand, Grain, Layout, OfferedCalls, OfferedLink, Refusal};
+use crate::solve::calls::{Demand, Grain};
 use std::rc::Rc;
 
 /// A search goes back and forth among a few values.
@@ -19,7 +19,7 @@ pub struct KnownLayout {
     network: usize,
     holes: Vec<Option<f64>>,
     trial: Option<(Change, f64)>,
-    layout: Rc<Layout>,
+    layout: Rc<CallLayout>,
 }
 
 /// One flow of a route, as a class of calls.
@@ -35,10 +35,30 @@ impl<'a> Evaluator<'a> {
     pub fn blocking(&mut self, routes: &[usize], span: Span) -> Result<Answer, Fault> {
         let mut problems = Vec::new();
         for call in self.calls_of(routes, span)? {
-            let problem = self.layout(call.network, span)?.problem(call.id, None);
-            problems.push((Problem::Calls(problem), call.load));
+            problems.push((self.layout(call.network, span)?.problem(call.id), call.load));
         }
         self.mean_blocking(problems, span)
+    }
+
+    pub fn link_blocking(&mut self, node: usize, span: Span) -> Result<Answer, Fault> {
+        self.capacity(node, span)?;
+        let Some((network, place)) = self.graph.calls.places[node] else {
+            return self.without_calls(node, span);
+        };
+        let layout = self.layout(network, span)?;
+        let problems = self.no_room(&layout, place, span)?;
+        self.mean_blocking(problems, span)
+    }
+
+    /// A link that nothing tries refuses nothing.
+    pub(super) fn without_calls(&self, node: usize, span: Span) -> Result<Answer, Fault> {
+        if self.graph.has_calls && self.graph.routes_at[node].is_empty() {
+            return Ok(Answer::exact(0.0));
+        }
+        let message = format!("`{}` carries no calls", self.model.nodes[node].name);
+        Err(Diagnostic::new(Code::TypeMismatch, span, message)
+            .hint("for other traffic, ask for the `loss`")
+            .into())
     }
 
     /// Weights each class of calls by its load.
@@ -74,8 +94,8 @@ impl<'a> Evaluator<'a> {
 
     pub fn handover(&mut self, routes: &[usize; 2], span: Span) -> Result<Answer, Fault> {
         let (to, from) = self.move_between(routes, span)?;
-        let problem = self.layout(to.network, span)?.problem(to.id, from);
-        self.probability(Problem::Calls(problem), span)
+        let problem = self.layout(to.network, span)?.handover(to.id, from, span)?;
+        self.probability(problem, span)
     }
 
     /// The call that is asked for, and the one that it replaces if that is in the same network.
@@ -88,7 +108,11 @@ impl<'a> Evaluator<'a> {
             let message = "`handover` needs routes with one class of calls each".into();
             return Err(undefined(span, message, "give each class a route of its own"));
         };
-        if self.layout(from.network, span)?.too_wide_for(from.id).is_some() {
+        if self
+            .layout(from.network, span)?
+            .product_form()
+            .is_some_and(|layout| layout.too_wide_for(from.id).is_some())
+        {
             let message =
                 format!("`{}` never has a call to hand over", self.model.routes[from.route].name);
             return Err(undefined(span, message, "its calls are wider than one of its links"));
@@ -108,7 +132,14 @@ impl<'a> Evaluator<'a> {
                 .hint("leave out `using`")
                 .into());
         }
-        Ok(match self.layout(network, span)?.worst_losses[place] {
+        let is_behind_a_buffer = self.graph.routes_at[node].iter().any(|&route| {
+            let earlier = self.model.routes[route].path.iter().take_while(|&&other| other != node);
+            earlier.into_iter().any(|&other| self.model.nodes[other].kind == NodeKind::Buffer)
+        });
+        Ok(match self.layout(network, span)?.worst_loss(place) {
+            worst if is_behind_a_buffer => Answer::approximation(worst).noting(
+                "it takes the calls as they are sent, though a buffer before may bunch them",
+            ),
             0.0 => Answer::exact(0.0),
             worst => Answer::at_most(worst),
         })
@@ -149,7 +180,7 @@ impl<'a> Evaluator<'a> {
     /// A flow's load, and what each of its calls takes.
     pub fn offered_calls(&mut self, flow: &Flow, span: Span) -> Result<(f64, Demand), Fault> {
         let (load, demand) = match &self.model.sources[flow.source] {
-            Source::Calls { load, rate } => {
+            Source::Calls { load, rate, callers: _ } => {
                 (load, Demand::Steady(self.ruled(Rule::Demand, *rate, span)?))
             }
             Source::BurstyCalls { load, of } => (
@@ -166,6 +197,7 @@ impl<'a> Evaluator<'a> {
             | Source::Slotted { .. }
             | Source::Packets { .. }
             | Source::Markov { .. }
+            | Source::SemiMarkov { .. }
             | Source::Trace { .. }
             | Source::Aligned { .. }
             | Source::Users { .. }
@@ -197,10 +229,10 @@ impl<'a> Evaluator<'a> {
     pub fn grain(&mut self, node: usize) -> Option<Grain> {
         let (network, place) = self.graph.calls.places[node]?;
         self.reset();
-        Some(self.layout(network, self.model.nodes[node].span).ok()?.grains[place])
+        Some(self.layout(network, self.model.nodes[node].span).ok()?.grain(place))
     }
 
-    pub fn layout(&mut self, network: usize, span: Span) -> Result<Rc<Layout>, Fault> {
+    pub fn layout(&mut self, network: usize, span: Span) -> Result<Rc<CallLayout>, Fault> {
         let holes = || self.holes.iter().map(|hole| hole.as_ref().map(|answer| answer.value));
         let is_current = |known: &&KnownLayout| {
             (known.network, known.trial) == (network, self.trial)
@@ -219,82 +251,21 @@ impl<'a> Evaluator<'a> {
         Ok(layout)
     }
 
-    fn lay_out(&mut self, network: usize, span: Span) -> Result<Layout, Fault> {
+    fn lay_out(&mut self, network: usize, span: Span) -> Result<CallLayout, Fault> {
         let (networks, model) = (&self.graph.calls, self.model);
-        let (nodes, mut calls) = (&networks.all[network].nodes, Vec::new());
+        let (nodes, mut offers) = (&networks.all[network].nodes, Vec::new());
         for route in networks.all[network].routes.iter().map(|&route| &model.routes[route]) {
-            let step = |(node, weight): (usize, _)| {
-                Ok((
-                    networks.places[node].ok_or(Fault(None))?.1,
-                    self.ruled(Rule::Weight, weight, span)?,
-                ))
-            };
-            let path = route.steps().map(step).collect::<Result<Vec<_>, Fault>>()?;
+            let mut paths = vec![self.weighted(route.steps(), span)?];
+            for steps in route.later_steps() {
+                paths.push(self.weighted(steps, span)?);
+            }
+            for step in paths.iter_mut().flatten() {
+                step.0 = networks.places[step.0].ok_or(Fault(None))?.1;
+            }
             for flow in &route.flows {
-                let (load, demand) = self.offered_calls(flow, span)?;
-                calls.push(OfferedCalls { load, demand, path: path.clone() });
+                offers.push(self.offer_of(flow, paths.clone(), span)?);
             }
         }
-        self.laid_out(nodes, &calls, span)
-    }
-
-    /// The calls' paths are of places among the nodes.
-    pub(super) fn laid_out(
-        &mut self,
-        nodes: &[usize],
-        calls: &[OfferedCalls],
-        span: Span,
-    ) -> Result<Layout, Fault> {
-        let links = nodes.iter().map(|&node| self.offered_link(node, span));
-        let links = links.collect::<Result<Vec<_>, _>>()?;
-        let (model, session) = (self.model, self.request().session);
-        Layout::new(&links, calls, &mut self.memory.staircases, &session).map_err(
-            |(link, refusal)| {
-                let link = &model.nodes[nodes[link]];
-                let simpler = "write `admission: effective_bandwidth`, or use fewer kinds of calls";
-                let (what, hint) = match refusal {
-                    Refusal::TooManyCalls => (
-                        "has room for more than 1e12 calls",
-                        "check the units of the capacity and the calls",
-                    ),
-                    Refusal::RegionTooLarge => {
-                        ("has too many mixes of calls to admit them exactly", simpler)
-                    }
-                    Refusal::Stopped => {
-                        ("was not mapped out for exact admission before the run stopped", simpler)
-                    }
-                };
-                Diagnostic::new(Code::Limit, link.span, format!("`{}` {what}", link.name))
-                    .hint(hint)
-                    .into()
-            },
-        )
-    }
-
-    fn offered_link(&mut self, node: usize, span: Span) -> Result<OfferedLink, Fault> {
-        let (link, networks) = (&self.model.nodes[node], &self.graph.calls);
-        let capacity = self.capacity(node, span)?;
-        let limits = networks.loss_limits[node].iter().map(|&limit| self.input(limit));
-        // Just below the limit, so that `<` holds too.
-        let limit = smallest(limits.collect::<Result<Vec<f64>, Fault>>()?) * (1.0 - 1e-9);
-        let admission = match link.admission {
-            _ if !networks.is_bursty[node] => Admission::PeakRate,
-            Some(network::Admission::PeakRate) => Admission::PeakRate,
-            _ if self.model.lost_target => return Err(Fault(None)),
-            _ if limit.is_infinite() => {
-                let message = format!(
-                    "`{}` has bursty calls, but no limit on its loss to admit them by",
-                    link.name
-                );
-                let hint = format!(
-                    "add `target loss({}) <= 1e-6`, or the field `admission: peak_rate`",
-                    link.name
-                );
-                return Err(undefined(link.span, message, &hint));
-            }
-            Some(network::Admission::EffectiveBandwidth) => Admission::EffectiveBandwidth(limit),
-            _ => Admission::Exact(limit),
-        };
-        Ok(OfferedLink { capacity, in_circuits: link.circuits, admission })
+        self.laid_out(nodes, offers, span)
     }
 }

@@ -66,6 +66,7 @@ pub fn has_levels(source: &Source) -> bool {
             | Source::OnOff { .. }
             | Source::Slotted { .. }
             | Source::Markov { .. }
+            | Source::SemiMarkov { .. }
     )
 }
 
@@ -143,8 +144,8 @@ impl<'a> Evaluator<'a> {
                 flow(own.source, count)
             } else if let &Source::Constant { rate } = source {
                 flat.add(Source::Constant { rate: Num::Known(share * self.input(rate)?) }, count)
-            } else if let &Source::Calls { load, rate } = source {
-                flat.add(Source::Calls { load: Num::Known(share * self.input(load)?), rate }, count)
+            } else if let &Source::Calls { load, rate, callers } = source {
+                flat.add(Source::Calls { load: Num::Known(share * self.input(load)?), rate, callers }, count)
             } else {
                 flat.is_rough = true;
                 flow(own.source, if flat.is_worst_case { count } else { (share * count).ceil() })
@@ -215,6 +216,7 @@ impl<'a> Evaluator<'a> {
             flows,
             path,
             weights: Vec::new(),
+            alternatives: Vec::new(),
             class: *class,
             span: *span,
             broken: false,

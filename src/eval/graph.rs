@@ -53,7 +53,7 @@ impl<'a> Graph<'a> {
             has_calls: model.routes.iter().any(|route| model.carries_calls(&route.flows)),
             routed: (model.routes.iter().filter(|_| model.backbone.is_routed()))
                 .flat_map(|route| {
-                    model.flow_inputs(&route.flows).into_iter().chain(route.weights.iter().copied())
+                    model.flow_inputs(&route.flows).into_iter().chain(route.all_weights())
                 })
                 .filter(|number| number.known().is_none())
                 .collect(),
@@ -145,7 +145,9 @@ impl<'a> Graph<'a> {
 
     /// A failure may send any traffic anywhere. A node is sized for all that it is offered, so no other node bears on it.
     fn routed_inputs(&self, metric: &Metric) -> Vec<Num> {
-        let nodes = if let Subject::Node(&node) = metric.subject() {
+        let nodes = if let (Subject::Node(&node), false) =
+            (metric.subject(), matches!(metric, Metric::LinkBlocking { .. }))
+        {
             node..node + 1
         } else {
             0..self.model.nodes.len()
@@ -281,7 +283,7 @@ impl<'a> Graph<'a> {
     /// The holes that bear on an item most: for calls and in a backbone, those of the links that it is about.
     pub fn nearby_holes(&self, item: &Item) -> BTreeSet<usize> {
         let is_routed = self.model.backbone.is_routed();
-        if !is_routed && self.metrics(item).iter().all(|metric| metric.call_routes().is_empty()) {
+        if !is_routed && self.metrics(item).iter().all(|metric| !metric.is_blocking()) {
             return self.holes(item.sides());
         }
         let (mut holes, mut failures, mut nodes) = (BTreeSet::new(), None, self.nodes_of(item));

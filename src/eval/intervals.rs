@@ -27,7 +27,7 @@ pub fn combine(op: Op, operands: &[Answer], span: Span) -> Result<Answer, Fault>
         Op::Abs | Op::Power => !spans_zero(&operands[0]),
         Op::Divide => !spans_zero(&operands[1]),
         Op::Mod | Op::Sin | Op::Cos | Op::Tan | Op::Equal | Op::NotEqual => false,
-        Op::Add | Op::Subtract | Op::Multiply | Op::Min | Op::Max | Op::If => true,
+        Op::Add | Op::Subtract | Op::Multiply | Op::Min | Op::Max | Op::If | Op::ErlangB => true,
         Op::Less | Op::AtMost | Op::Greater | Op::AtLeast => true,
         Op::Sqrt | Op::Exp | Op::Ln | Op::Log2 | Op::Log10 | Op::Floor | Op::Ceil | Op::Round => {
             true

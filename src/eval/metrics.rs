@@ -23,6 +23,7 @@ impl<'a> Evaluator<'a> {
         }
         let value = match metric {
             Metric::Blocking { routes } => return self.blocking(routes, span),
+            Metric::LinkBlocking { node } => return self.link_blocking(*node, span),
             Metric::Surge(surge) => return self.surge(surge, span),
             Metric::Handover { routes } => return self.handover(routes, span),
             Metric::Loss { node } if carries_calls(node) => {
@@ -168,6 +169,7 @@ impl<'a> Evaluator<'a> {
             | Metric::Full { .. }
             | Metric::TimeToOverflow { .. }
             | Metric::Blocking { .. }
+            | Metric::LinkBlocking { .. }
             | Metric::Handover { .. }
             | Metric::Surge(_) => return Err(Fault(None)),
         };

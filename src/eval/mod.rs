@@ -4,6 +4,7 @@
 #![deny(clippy::wildcard_enum_match_arm)]
 
 mod averages;
+mod call_layout;
 mod calls;
 mod ceilings;
 mod class_metrics;

@@ -76,8 +76,16 @@ impl Evaluator<'_> {
             Clock::of(model, routes.iter().flat_map(|&route| &model.routes[route].flows), span)?;
         for id in routes {
             // Only calls have weights, and a broken route breaks its nodes.
-            let model::Route { flows, path, class, weights: _, broken: _, name: _, span: _ } =
-                &model.routes[id];
+            let model::Route {
+                flows,
+                path,
+                class,
+                weights: _,
+                alternatives: _,
+                broken: _,
+                name: _,
+                span: _,
+            } = &model.routes[id];
             let is_ours = |&queue: &usize| {
                 network.nodes[queue].service.is_none_or(|service| service.class == *class)
             };

@@ -158,6 +158,18 @@ impl<'a> Routing<'a> {
             .copied()
     }
 
+    pub fn is_up(&self, node: usize, case: Case) -> bool {
+        let backbone = &self.model.backbone;
+        let ends = backbone.trunk_of(node).map_or(&[][..], |trunk| &trunk.ends);
+        let mut failures = case
+            .map(|(set, place)| &backbone.failures[set][place])
+            .into_iter()
+            .chain([&backbone.down]);
+        failures.all(|down| {
+            !down.nodes.contains(&node) && ends.iter().all(|end| !down.sites.contains(end))
+        })
+    }
+
     /// The first demand that a failure cuts off, or that has no path in the intact network.
     pub fn first_cut_off(&self, case: Case) -> Option<usize> {
         self.failed(case).unwrap_or_else(|| self.intact()).cut_off

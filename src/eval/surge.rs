@@ -75,6 +75,18 @@ impl<'a> Evaluator<'a> {
                     (0..chain.states()).map(|state| usize::from(state >= first_on)).collect();
                 (chain, seen_as, lasts.as_ref())
             }
+            Source::SemiMarkov { stays, lasts, .. } => {
+                let (chain, mut seen_as) = (self.chain(source, span)?, Vec::new());
+                for (state, stay) in stays.iter().enumerate() {
+                    let count = if chain.states() == stays.len() {
+                        1
+                    } else {
+                        self.phases(stay, span)?.count()
+                    };
+                    seen_as.extend(vec![state; count]);
+                }
+                (chain, seen_as, lasts.as_ref())
+            }
             // A state that is left for good may still hold sources now.
             Source::Markov { rates, jumps, lasts } => {
                 let kept = check_jumps(jumps, rates.len()).map_err(|why| invalid(span, why))?;
@@ -132,7 +144,7 @@ impl<'a> Evaluator<'a> {
         // `class` has refused all sources but these and constant ones.
         let is_on_off = |source: &Source| matches!(source, Source::OnOff { .. });
         let needs = |source: &Source| {
-            if let Source::Markov { rates, .. } = source {
+            if let Source::Markov { rates, .. } | Source::SemiMarkov { rates, .. } = source {
                 rates.len()
             } else {
                 is_on_off(source).into()
@@ -189,12 +201,7 @@ impl<'a> Evaluator<'a> {
         };
         let least = total(&|chain| smallest(chain.rates.iter().copied()));
         let peak = total(&Chain::peak);
-        if classes.iter().any(|class| class.bursts.is_some()) {
-            let hint = "measure `active`, or use periods that are exponential, `erlang` or `hyperexponential`";
-            Err(unsupported(span, "a measurement over a window with such periods")
-                .hint(hint)
-                .into())
-        } else if rate < least * (1.0 - 1e-13) || rate > peak * (1.0 + 1e-13) {
+        if rate < least * (1.0 - 1e-13) || rate > peak * (1.0 + 1e-13) {
             let [rate, least, peak] = [rate, least, peak].map(|rate| show(rate, "bit/s"));
             Err(invalid(
                 span,

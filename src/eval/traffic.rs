@@ -4,7 +4,9 @@ use super::evaluator::{Change, Evaluator};
 use super::fault::{Fault, invalid};
 use super::measured::Clock;
 use crate::base::{Code, Diagnostic, Span};
-use crate::model::{self, Distribution, Flow, Num, Rule, Source, check_jumps, check_slots};
+use crate::model::{
+    self, Distribution, Flow, Num, Rule, Source, check_jumps, check_next, check_slots,
+};
 use crate::numeric::Matrix;
 use crate::traffic::laws::{Count, Law};
 use crate::traffic::{
@@ -90,11 +92,28 @@ impl<'a> Evaluator<'a> {
                 if on.phases().and(off.phases()).is_some() {
                     Chain::on_off(peak, &self.phases(on, span)?, &self.phases(off, span)?).into()
                 } else {
-                    Bursts { peak, on: self.law(on, span)?, off: self.law(off, span)? }.into()
+                    Bursts::on_off(peak, self.law(on, span)?, self.law(off, span)?).into()
                 }
             }
             Source::Markov { ref rates, ref jumps, lasts: _ } => {
                 self.modulation(Rule::Rate, rates, jumps, span)?.into()
+            }
+            Source::SemiMarkov { ref rates, ref stays, ref next, lasts: _ } => {
+                check_next(next, rates.len()).map_err(|why| invalid(span, why))?;
+                let rates = rates.iter().map(|&rate| self.ruled(Rule::Rate, rate, span));
+                let rates = rates.collect::<Result<Vec<f64>, Fault>>()?;
+                let next = |from: usize, to: usize| next[from][to];
+                if stays.iter().all(|stay| stay.phases().is_some()) {
+                    let phases = stays
+                        .iter()
+                        .map(|stay| self.phases(stay, span))
+                        .collect::<Result<Vec<_>, _>>()?;
+                    Chain::of_stays(&rates, &Vec::from_iter(&phases), next).into()
+                } else {
+                    let stays =
+                        stays.iter().map(|stay| self.law(stay, span)).collect::<Result<_, _>>()?;
+                    Bursts::new(&rates, stays, next).into()
+                }
             }
             Source::Calls { .. } | Source::BurstyCalls { .. } => {
                 return Err(self.not_for_calls(span));
@@ -112,7 +131,7 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    /// Gives `None` unless it is an on-off source with a period that is not of phase type.
+    /// Gives `None` unless it has a period that is not of phase type.
     pub fn bursts(&mut self, source: &Source, span: Span) -> Result<Option<Bursts>, Fault> {
         Ok(Bursts::out_of(self.source(source, span)?.0))
     }
@@ -166,7 +185,7 @@ impl<'a> Evaluator<'a> {
             .collect()
     }
 
-    fn phases(&mut self, period: &Distribution, span: Span) -> Result<Phases, Fault> {
+    pub(super) fn phases(&mut self, period: &Distribution, span: Span) -> Result<Phases, Fault> {
         match (period, self.numbers(period, span)?) {
             (Distribution::Erlang { phases, .. }, means) => Ok(Phases::erlang(*phases, means[0])),
             (Distribution::Hyperexponential { weights, .. }, means) => {

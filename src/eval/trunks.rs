@@ -75,6 +75,9 @@ impl<'a> Evaluator<'a> {
             return Some(Err(Fault(None)));
         }
         Some(match metric.subject() {
+            Subject::Node(&node) if matches!(metric, Metric::LinkBlocking { .. }) => {
+                self.routed_link_blocking(node, span)
+            }
             Subject::Node(&node) => self.worse_direction(metric, node, span),
             Subject::Route(route) => self.of_route(metric, route, span),
             Subject::Calls(_) | Subject::Traffic(_) => self.of_calls(metric, span),

@@ -51,6 +51,9 @@ fn flows_read(model: &Model, calls: &CallNetworks) -> Option<Diagnostic> {
 fn states(model: &Model) -> Option<Diagnostic> {
     let states = |source: &Source| match source {
         Source::OnOff { on, off, .. } => on.phases().unwrap_or(1) + off.phases().unwrap_or(1),
+        Source::SemiMarkov { stays, .. } => {
+            stays.iter().map(|stay| stay.phases().unwrap_or(1)).sum()
+        }
         Source::Markov { rates, .. }
         | Source::Packets { arrivals: Arrivals::Modulated { rates, .. }, .. } => rates.len(),
         _ => 1,

@@ -206,7 +206,7 @@ fn unit_words(wanted: fn(Dimension) -> bool) -> Vec<Offer> {
 /// The words that can follow a value.
 fn connectives(cursor: &Cursor) -> Vec<Offer> {
     let clause = match cursor.keyword().filter(|_| cursor.bracket().is_none()) {
-        Some(Keyword::Route) => &["via", "from", "to", "as"][..],
+        Some(Keyword::Route) => &["via", "from", "to", "else", "as"][..],
         Some(Keyword::Link | Keyword::Buffer) => &["between", "from", "to"],
         Some(Keyword::Class) => &["at"],
         Some(Keyword::Target | Keyword::Show) => &["failing", "using"],

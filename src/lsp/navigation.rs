@@ -168,7 +168,7 @@ fn why_not(holder: &Snapshot, id: usize, name: &str) -> Option<&'static str> {
     let follows_slash = |span: Span| holder.files[span.file].text[..span.start].ends_with('/');
     if definition.name != name && holder.index.occurrences.iter().any(is_captured) {
         Some("that name is already in use")
-    } else if Unit::named(name).is_some() && holder.index.uses(id).any(follows_slash) {
+    } else if Unit::dividing(name).is_some() && holder.index.uses(id).any(follows_slash) {
         Some("straight after a `/` it would be read as a unit")
     } else if holder.diagnostics.iter().any(|diagnostic| diagnostic.code == Code::Syntax) {
         Some("a line with a syntax error may use it; mend that first")

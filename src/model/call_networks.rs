@@ -35,8 +35,7 @@ impl CallNetworks {
         let routes = || {
             model.routes.iter().enumerate().filter(|(_, route)| model.carries_calls(&route.flows))
         };
-        let ties =
-            routes().flat_map(|(_, route)| route.path.windows(2).map(|two| (two[0], two[1])));
+        let ties = routes().flat_map(|(_, route)| route.all_nodes().zip(route.all_nodes().skip(1)));
         let (count, sets) = components(model.nodes.len(), ties);
         let mut networks = CallNetworks {
             all: Vec::new(),
@@ -59,7 +58,7 @@ impl CallNetworks {
             let is_bursty =
                 |source: usize| matches!(model.sources[source], Source::BurstyCalls { .. });
             if route.flows.iter().any(|flow| is_bursty(flow.source)) {
-                route.path.iter().for_each(|&node| networks.is_bursty[node] = true);
+                route.all_nodes().for_each(|node| networks.is_bursty[node] = true);
             }
         }
         for (node, &set) in sets.iter().enumerate() {
@@ -94,18 +93,26 @@ impl CallNetworks {
     pub fn numbers<'a>(&'a self, model: &'a Model, network: usize) -> impl Iterator<Item = Num> {
         let CallNetwork { nodes, routes, .. } = &self.all[network];
         let of_node = |&node: &usize| {
-            self.loss_limits[node].iter().copied().chain([model.nodes[node].capacity])
+            self.loss_limits[node]
+                .iter()
+                .copied()
+                .chain([model.nodes[node].capacity])
+                .chain(model.nodes[node].size)
         };
         let of_route = |&route: &usize| {
             let route = &model.routes[route];
-            model.flow_inputs(&route.flows).into_iter().chain(route.weights.iter().copied())
+            model.flow_inputs(&route.flows).into_iter().chain(route.all_weights())
         };
         nodes.iter().flat_map(of_node).chain(routes.iter().flat_map(of_route))
     }
 
     /// The networks that a metric depends on as a whole.
     pub fn behind(&self, model: &Model, metric: &Metric) -> Vec<usize> {
-        let link = if let Metric::Loss { node } = metric { Some(node) } else { None };
+        let link = if let Metric::Loss { node } | Metric::LinkBlocking { node } = metric {
+            Some(node)
+        } else {
+            None
+        };
         let firsts =
             metric.call_routes().iter().filter_map(|&route| model.routes[route].path.first());
         let mut networks: Vec<usize> =

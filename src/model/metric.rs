@@ -77,6 +77,9 @@ pub enum Metric {
     Blocking {
         routes: Vec<usize>,
     },
+    LinkBlocking {
+        node: usize,
+    },
     Handover {
         routes: [usize; 2],
     },
@@ -128,7 +131,7 @@ impl Metric {
                 (f64::INFINITY, true, true)
             }
             Throughput { .. } | TimeToOverflow { .. } => (f64::INFINITY, false, true),
-            Full { .. } => (1.0, true, true),
+            Full { .. } | LinkBlocking { .. } => (1.0, true, true),
             Surge(surge) if surge.wants_time => (f64::INFINITY, false, true),
             Overflow { .. } | BusyOverflow { .. } | Loss { .. } | PacketLoss { .. } => {
                 (1.0, true, true)
@@ -144,7 +147,9 @@ impl Metric {
                 Subject::Traffic(of)
             }
             Percentile { traffic: of, .. } | BusyHour(of) => Subject::Traffic(of),
-            Load { node } | Decay { node } | Overflow { node, .. } => Subject::Node(node),
+            Load { node } | Decay { node } | Overflow { node, .. } | LinkBlocking { node } => {
+                Subject::Node(node)
+            }
             BusyOverflow { node } | Loss { node } | PacketLoss { node } => Subject::Node(node),
             Backlog { node, .. }
             | MeanBacklog { node }
@@ -183,7 +188,9 @@ impl Metric {
             }
             BusyOverflow { node: _ } | Loss { node: _ } | PacketLoss { node: _ } => (vec![], true),
             RouteLoss { route: _ } | Delay { route: _ } => (vec![], true),
-            Blocking { routes: _ } | Handover { routes: _ } => (vec![], true),
+            Blocking { routes: _ } | LinkBlocking { node: _ } | Handover { routes: _ } => {
+                (vec![], true)
+            }
         }
     }
 
@@ -202,6 +209,7 @@ impl Metric {
             | Overflow { node, .. }
             | BusyOverflow { node }
             | Loss { node }
+            | LinkBlocking { node }
             | PacketLoss { node } => *node = other,
             Backlog { node, .. }
             | MeanBacklog { node }
@@ -225,6 +233,10 @@ impl Metric {
             self,
             DelayQuantile { .. } | Latency { share: Some(_), .. } | Backlog { share: Some(_), .. }
         )
+    }
+
+    pub fn is_blocking(&self) -> bool {
+        matches!(self, Blocking { .. } | LinkBlocking { .. } | Handover { .. })
     }
 
     pub fn call_routes(&self) -> &[usize] {

@@ -22,11 +22,13 @@ pub use class::{Class, ClassQueue};
 pub use distribution::{Distribution, MAX_VALUES};
 pub use item::{Hole, Item, Relation, Requirement, Role, Using};
 pub use metric::{Metric, Subject, Traffic};
-pub use network::{Admission, Node, NodeKind, Policy, Route};
+pub use network::{Admission, Alternative, Node, NodeKind, Policy, Route};
 pub use op::{Op, tidied};
 pub use recording::Recording;
-pub use rules::{MAX_STATES, Rule, check_jumps, check_slots, check_weights};
-pub use source::{Arrivals, Flow, Source};
+pub use rules::{
+    MAX_STATES, Rule, check_callers, check_jumps, check_next, check_slots, check_weights,
+};
+pub use source::{Arrivals, Callers, Flow, Source};
 pub use surge::{Measurement, Surge};
 
 use crate::base::{File, Span};
@@ -142,7 +144,9 @@ impl Model {
             (_, Subject::Traffic(_)) => &[],
             (_, Subject::Node(node)) => std::slice::from_ref(node),
             (_, Subject::Route(route)) => path(&route),
-            (_, Subject::Calls(routes)) => return routes.iter().flat_map(path).copied().collect(),
+            (_, Subject::Calls(routes)) => {
+                return routes.iter().flat_map(|&route| self.routes[route].all_nodes()).collect();
+            }
         })
     }
 

@@ -49,9 +49,22 @@ pub struct Route {
     pub path: Vec<usize>,
     /// How many times its rate a call takes on each node of the path. Empty if all are 1.
     pub weights: Vec<Num>,
+    /// A call that `path` refuses tries these in turn.
+    pub alternatives: Vec<Alternative>,
     pub class: Option<usize>,
     pub span: Span,
     pub broken: bool,
+}
+
+/// Its fields are as those of a route.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Alternative {
+    pub path: Vec<usize>,
+    pub weights: Vec<Num>,
+}
+
+fn weighted<'a>(path: &'a [usize], weights: &'a [Num]) -> impl Iterator<Item = (usize, Num)> + 'a {
+    path.iter().copied().zip(weights.iter().copied().chain(std::iter::repeat(Num::Known(1.0))))
 }
 
 impl Node {
@@ -94,8 +107,24 @@ impl Route {
 
     /// Its nodes, each with its weight.
     pub fn steps(&self) -> impl Iterator<Item = (usize, Num)> {
-        let weights = self.weights.iter().copied().chain(std::iter::repeat(Num::Known(1.0)));
-        self.path.iter().copied().zip(weights)
+        weighted(&self.path, &self.weights)
+    }
+
+    /// The same for each alternative.
+    pub fn later_steps(&self) -> impl Iterator<Item = impl Iterator<Item = (usize, Num)>> {
+        self.alternatives.iter().map(|other| weighted(&other.path, &other.weights))
+    }
+
+    /// The nodes of all its paths. One that two paths share comes twice.
+    pub fn all_nodes(&self) -> impl Iterator<Item = usize> {
+        self.path.iter().chain(self.alternatives.iter().flat_map(|other| &other.path)).copied()
+    }
+
+    pub fn all_weights(&self) -> impl Iterator<Item = Num> {
+        self.weights
+            .iter()
+            .chain(self.alternatives.iter().flat_map(|other| &other.weights))
+            .copied()
     }
 }
 

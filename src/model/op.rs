@@ -1,6 +1,10 @@
 //! Arithmetic on plain numbers. A condition is 1 or 0.
 
 use crate::base::{Code, Diagnostic, Span};
+use crate::numeric::erlang_b;
+
+/// The work grows as the root of the load.
+const MAX_ERLANGS: f64 = 1e9;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Op {
@@ -31,6 +35,8 @@ pub enum Op {
     Ceil,
     Round,
     If,
+    /// Erlang's loss formula, of a load and a number of circuits.
+    ErlangB,
 }
 
 /// Numbers this close count as equal, so that `0.1 s + 0.2 s <= 0.3 s` holds.
@@ -51,7 +57,7 @@ impl Op {
         match self {
             Abs | Sqrt | Exp | Ln | Log2 | Log10 | Sin | Cos | Tan | Floor | Ceil | Round => 1,
             If => 3,
-            Add | Subtract | Multiply | Divide | Power | Mod | Min | Max => 2,
+            Add | Subtract | Multiply | Divide | Power | Mod | Min | Max | ErlangB => 2,
             Less | AtMost | Greater | AtLeast | Equal | NotEqual => 2,
         }
     }
@@ -87,6 +93,8 @@ impl Op {
             Op::Floor => tidied(a).floor(),
             Op::Ceil => tidied(a).ceil(),
             Op::Round => a.round(),
+            Op::ErlangB if a < 0.0 || b < 0.0 || a > MAX_ERLANGS => f64::NAN,
+            Op::ErlangB => erlang_b(a, tidied(b).floor()),
             Op::If => arguments[if a != 0.0 { 1 } else { 2 }],
         }
     }
@@ -99,6 +107,7 @@ impl Op {
         let message = match (self, arguments) {
             (Op::Divide | Op::Mod, [_, 0.0]) | (Op::Power, [0.0, _]) => "this divides by zero",
             (Op::Power, _) if result.is_nan() => "a negative number has no fractional power",
+            (Op::ErlangB, _) => "`erlang_b` needs a load from 0 to 1e9 Erl, and 0 or more circuits",
             (Op::Sqrt, _) => "a negative number has no square root",
             (Op::Ln | Op::Log2 | Op::Log10, _) => "only a number above 0 has a logarithm",
             _ => "the result is too large: numbers end near 1e308",

@@ -10,6 +10,7 @@ pub const MAX_STATES: usize = 100;
 /// Keeps squares and products of a model's numbers within floating-point range.
 const LARGEST: f64 = 1e40;
 const MAX_COUNT: f64 = 1e12;
+const MAX_CALLERS: f64 = 1e9;
 const MAX_BATCH: f64 = 1e6;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -35,6 +36,9 @@ pub enum Rule {
     Circuits,
     Load,
     Demand,
+    Callers,
+    Reserve,
+    Duration,
     Weight,
     ClassWeight,
     Quantile,
@@ -71,6 +75,9 @@ impl Rule {
             Rule::Circuits => ("a capacity", "ch"),
             Rule::Load => ("a load", "Erl"),
             Rule::Demand => ("a call's rate", ""),
+            Rule::Callers => ("the number of callers", ""),
+            Rule::Reserve => ("a reserve", ""),
+            Rule::Duration => ("a call's duration", "s"),
             Rule::Weight => ("a weight on a link", ""),
             Rule::ClassWeight => ("a class's weight", ""),
             Rule::Quantile => ("a quantile", ""),
@@ -83,12 +90,18 @@ impl Rule {
             Rule::Variance => ("a variance", ""),
             Rule::Hurst => ("`hurst`", ""),
         };
-        let is_whole = matches!(self, Rule::Count | Rule::Packets | Rule::Parts);
+        let is_whole = matches!(self, Rule::Count | Rule::Packets | Rule::Parts | Rule::Callers);
         let value = if is_whole || self == Rule::Places { tidied(value) } else { value };
         let value = if self == Rule::Places && value >= 0.0 { value.floor() } else { value };
         #[expect(clippy::wildcard_enum_match_arm, reason = "every rule makes the general demands")]
         let demand = match self {
-            Rule::Mean | Rule::Slot | Rule::Window | Rule::Parts | Rule::Grain | Rule::Variance
+            Rule::Mean
+            | Rule::Slot
+            | Rule::Window
+            | Rule::Parts
+            | Rule::Grain
+            | Rule::Variance
+            | Rule::Duration
                 if value <= 0.0 =>
             {
                 "above 0"
@@ -107,6 +120,7 @@ impl Rule {
             _ if is_whole && value.fract() != 0.0 => {
                 "whole (`floor`, `ceil` and `round` make it so)"
             }
+            Rule::Callers if value > MAX_CALLERS => "at most 1e9; leave `sources` out for so many",
             Rule::Count if value > MAX_COUNT => "at most 1e12",
             _ if out_of_range(value) => "between 1e-40 and 1e40 in base units",
             _ => return Ok(value + 0.0),
@@ -129,6 +143,39 @@ pub fn check_weights(weights: &[f64], values: usize) -> Result<(), String> {
         Err(format!("the weights must add up to 1, but add up to {total}"))
     } else {
         Ok(())
+    }
+}
+
+/// Callers who were never idle would carry one erlang each.
+pub fn check_callers(load: f64, callers: f64) -> Result<(), String> {
+    if load < callers || load == 0.0 {
+        return Ok(());
+    }
+    let (load, callers) = (show(load, "Erl"), show(callers, ""));
+    Err(format!(
+        "{callers} callers cannot offer {load}, since each has less than one call at a time on average; raise `sources` above the load"
+    ))
+}
+
+/// Checks the chances of each state after each other one.
+pub fn check_next(next: &[Vec<f64>], states: usize) -> Result<(), String> {
+    if !(2..=MAX_STATES).contains(&states) || next.len() != states {
+        return Err(format!(
+            "there must be from 2 to {MAX_STATES} rates, and a row of `next` for each"
+        ));
+    }
+    for (state, row) in next.iter().enumerate() {
+        let place = state + 1;
+        check_weights(row, states).map_err(|why| format!("in row {place} of `next`, {why}"))?;
+        if row[state] != 0.0 {
+            return Err(format!(
+                "state {place} cannot follow itself; make its stay longer instead"
+            ));
+        }
+    }
+    match check_jumps(next, states)?.len() == states {
+        true => Ok(()),
+        false => Err("some states are left for good; leave them out".into()),
     }
 }
 

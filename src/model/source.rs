@@ -69,12 +69,38 @@ pub enum Source {
     Calls {
         load: Num,
         rate: Num,
+        callers: Callers,
+    },
+    /// `next` holds the chance of each state after each other one.
+    SemiMarkov {
+        rates: Vec<Num>,
+        stays: Vec<Distribution>,
+        next: Vec<Vec<f64>>,
+        lasts: Option<Distribution>,
     },
     /// `of` holds no calls.
     BurstyCalls {
         load: Num,
         of: Vec<Flow>,
     },
+}
+
+/// What sets some calls apart from Poisson calls that take any room there is.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Callers {
+    pub sources: Option<Num>,
+    /// This much must stay free on each link, and the second on each link of a path after the first.
+    pub reserve: Option<Num>,
+    pub overflow_reserve: Option<Num>,
+    /// The mean duration.
+    pub lasts: Option<Num>,
+}
+
+impl Callers {
+    pub fn fields(&self) -> [Option<Num>; 4] {
+        let Callers { sources, reserve, overflow_reserve, lasts } = *self;
+        [sources, reserve, overflow_reserve, lasts]
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -115,6 +141,7 @@ impl Source {
         match self {
             Source::OnOff { on, off, lasts, .. } => [on, off].into_iter().chain(lasts).collect(),
             Source::Markov { lasts, .. } => lasts.iter().collect(),
+            Source::SemiMarkov { stays, lasts, .. } => stays.iter().chain(lasts).collect(),
             Source::Packets { arrivals: Arrivals::Renewal { every }, size, batch } => {
                 vec![every, size, batch]
             }
@@ -136,6 +163,7 @@ impl Source {
             | Source::Slotted { .. }
             | Source::Packets { .. } => [&[], &[]],
             Source::Markov { .. }
+            | Source::SemiMarkov { .. }
             | Source::Trace { .. }
             | Source::Fbm { .. }
             | Source::Calls { .. } => [&[], &[]],
@@ -150,13 +178,16 @@ impl Source {
             Source::OnOff { peak, .. } => vec![*peak],
             Source::Slotted { peak, on, off, slot } => vec![*peak, *on, *off, *slot],
             Source::Markov { rates, .. }
+            | Source::SemiMarkov { rates, .. }
             | Source::Packets { arrivals: Arrivals::Modulated { rates, .. }, .. } => rates.clone(),
             Source::Packets { .. }
             | Source::Trace { .. }
             | Source::Aligned { .. }
             | Source::Users { .. } => Vec::new(),
             Source::Fbm { mean, variance, hurst } => vec![*mean, *variance, *hurst],
-            Source::Calls { load, rate } => vec![*load, *rate],
+            Source::Calls { load, rate, callers } => {
+                [*load, *rate].into_iter().chain(callers.fields().into_iter().flatten()).collect()
+            }
             Source::BurstyCalls { load, .. } => vec![*load],
         };
         let drawn = self.distributions().into_iter().flat_map(Distribution::numbers);

@@ -107,3 +107,15 @@ pub fn components(
 pub fn multisets(count: f64, states: usize) -> f64 {
     (1..states).fold(1.0, |multisets, k| multisets * (count + k as f64) / k as f64).round()
 }
+
+/// Erlang's loss formula, from the series for its inverse. That has ended, or left the range of
+/// numbers, within about 40 √circuits terms.
+pub fn erlang_b(load: f64, circuits: f64) -> f64 {
+    let (mut sum, mut term, mut left) = (1.0, 1.0, circuits);
+    while left > 0.0 && sum < 1e300 && term > 1e-24 * sum {
+        term *= left / load;
+        sum += term;
+        left -= 1.0;
+    }
+    1.0 / sum
+}

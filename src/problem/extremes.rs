@@ -42,9 +42,12 @@ fn steady_rate(mix: &Mix) -> f64 {
     mix.base
         + mix.total(|source| match source {
             AnySource::Markov(_) | AnySource::Slotted(_) => source.peak(),
-            AnySource::Bursts(bursts) if bursts.on.most().is_infinite() => bursts.peak,
+            AnySource::Bursts(bursts) => largest(
+                bursts.states().filter(|state| state.2.most().is_infinite()).map(|state| state.0),
+            )
+            .max(0.0),
             AnySource::Packets(stream) if stream.pace().is_infinite() => UNPACED,
-            AnySource::Bursts(_) | AnySource::Packets(_) | AnySource::Measured(_) => 0.0,
+            AnySource::Packets(_) | AnySource::Measured(_) => 0.0,
         })
 }
 
@@ -86,15 +89,16 @@ fn arriving(network: &Network, node: usize, routes: Vec<&Route>) -> f64 {
 pub fn sure_content(network: &Network, amount: impl Fn(&Stream) -> f64) -> f64 {
     let (mix, capacity) = (network.offered(network.end()), network.last().capacity);
     let fastest = mix.over(Stream::pace)
-        + mix.over(|bursts: &Bursts| {
-            if bursts.on.most().is_finite() {
-                bursts.peak / (1.0 + bursts.off.least() / bursts.on.most())
-            } else {
-                0.0
+        + mix.over(|bursts: &Bursts| match bursts.as_on_off() {
+            Some([off, on]) if on.most().is_finite() => {
+                bursts.peak() / (1.0 + off.least() / on.most())
             }
+            _ => 0.0,
         });
     let spells = mix.classes.iter().map(|class| match &class.source {
-        AnySource::Bursts(bursts) => bursts.on.most(),
+        AnySource::Bursts(bursts) => largest(
+            bursts.states().filter(|state| state.0 == bursts.peak()).map(|state| state.2.most()),
+        ),
         AnySource::Measured(source) => source.trace().map_or(f64::INFINITY, |trace| trace.interval),
         AnySource::Markov(_) | AnySource::Packets(_) | AnySource::Slotted(_) => f64::INFINITY,
     });

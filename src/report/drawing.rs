@@ -14,14 +14,18 @@ const MAX_NODES: usize = 400;
 
 pub fn network(model: &Model, nodes: &[Option<NodeFacts>]) -> String {
     let count = model.nodes.len().min(MAX_NODES);
-    let hops =
-        model.routes.iter().flat_map(|route| route.path.windows(2)).map(|two| (two[0], two[1]));
+    let paths = || {
+        model.routes.iter().flat_map(|route| {
+            route.alternatives.iter().map(|other| &other.path).chain([&route.path])
+        })
+    };
+    let hops = paths().flat_map(|path| path.windows(2)).map(|two| (two[0], two[1]));
     let hops: BTreeSet<(usize, usize)> = hops.filter(|hop| hop.0.max(hop.1) < count).collect();
     // A node stands as far right as it comes in any route.
     let mut columns: Vec<usize> = (0..model.nodes.len())
         .map(|node| if hops.is_empty() { node % COLUMNS } else { 0 })
         .collect();
-    for (position, &node) in model.routes.iter().flat_map(|route| route.path.iter().enumerate()) {
+    for (position, &node) in paths().flat_map(|path| path.iter().enumerate()) {
         columns[node] = columns[node].max(position);
     }
     let mut heights = vec![0; columns[..count].iter().max().map_or(0, |last| last + 1)];

@@ -189,9 +189,9 @@ impl<'e, 'a> Key<'e, 'a> {
             self.add(networks.loss_limits[node].len());
         }
         for route in networks.all[id].routes.iter().map(|&route| &model.routes[route]) {
-            let path = self.route(route);
+            self.route(route);
             self.add(Vec::from_iter(
-                path.iter().map(|&node| networks.places[node].map(|place| place.1)),
+                route.all_nodes().map(|node| networks.places[node].map(|place| place.1)),
             ));
         }
         networks.numbers(model, id).for_each(|number| self.add(number.known().map(f64::to_bits)));
@@ -238,7 +238,8 @@ impl<'e, 'a> Key<'e, 'a> {
 
     /// Does the same for a route, and gives the path for the caller to number.
     fn route(&mut self, route: &'a Route) -> &'a [usize] {
-        let Route { flows, path, weights, class, broken, name: _, span: _ } = route;
+        let Route { flows, path, weights, alternatives, class, broken, name: _, span: _ } = route;
+        alternatives.iter().for_each(|other| self.add((other.path.len(), other.weights.len())));
         self.add((weights.len(), broken));
         self.class(*class);
         self.flows(flows);
@@ -256,10 +257,12 @@ impl<'e, 'a> Key<'e, 'a> {
             source.distributions().iter().for_each(|distribution| self.add(distribution.shape()));
             match source {
                 Source::Constant { .. }
-                | Source::Calls { .. }
                 | Source::OnOff { .. }
                 | Source::Fbm { .. }
                 | Source::Slotted { .. } => {}
+                Source::Calls { callers, .. } => {
+                    self.add(callers.fields().map(|field| field.is_some()))
+                }
                 Source::Trace { volumes, interval, timeline } => {
                     self.add((volumes.digest, interval.to_bits(), format!("{timeline:?}")))
                 }
@@ -267,6 +270,7 @@ impl<'e, 'a> Key<'e, 'a> {
                     source.inner_flows().into_iter().for_each(|flows| self.flows(flows))
                 }
                 Source::Markov { jumps, .. }
+                | Source::SemiMarkov { next: jumps, .. }
                 | Source::Packets { arrivals: Arrivals::Modulated { jumps, .. }, .. } => {
                     self.add(bits(&jumps.concat()))
                 }

@@ -474,6 +474,7 @@ pub fn evaluate(evaluator: &mut Evaluator, item: &Item) -> Result<Saved, Fault> 
     }
     let mut comparison = comparison?;
     let has_bound = |problem: &Problem| match problem {
+        Problem::Trunking(_) => item.using.is_none(),
         Problem::Calls(_) => comparison.value.kind == Kind::Estimate && item.using.is_none(),
         _ => comparison.value.kind > Kind::Estimate && problem.simulated().is_some(),
     };

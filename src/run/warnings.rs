@@ -72,19 +72,37 @@ pub fn call_too_wide(evaluator: &mut Evaluator, node: usize) -> Option<Diagnosti
     let (model, graph) = (evaluator.model, evaluator.graph);
     let (link, (network, place)) = (&model.nodes[node], graph.calls.places[node]?);
     let layout = evaluator.layout(network, link.span).ok()?;
-    let is_too_wide = |&&route: &&usize| {
-        let first = graph.calls.first_calls[route];
-        (first..first + model.routes[route].flows.len())
-            .any(|call| layout.too_wide_for(call) == Some(place))
+    let shut_out = |&route: &usize| {
+        let calls = graph.calls.first_calls[route]
+            ..graph.calls.first_calls[route] + model.routes[route].flows.len();
+        Some((
+            &model.routes[route],
+            calls.into_iter().find_map(|call| layout.never_passes(call, place))?,
+        ))
     };
-    let route = &model.routes[*graph.routes_at[node].iter().find(is_too_wide)?];
+    let users = graph.calls.all[network]
+        .routes
+        .iter()
+        .filter(|&&route| !model.routes[route].alternatives.is_empty());
+    let (route, reserve) = graph.routes_at[node].iter().chain(users).find_map(shut_out)?;
     let capacity = show(evaluator.capacity(node, link.span).ok()?, link.unit());
+    let beside = if reserve > 0.0 {
+        format!(" beside its reserve of {}", show(reserve, link.unit()))
+    } else {
+        String::new()
+    };
+    let result = if route.alternatives.is_empty() {
+        "its blocking is 1"
+    } else {
+        "that path is never taken"
+    };
     let message =
-        format!("a call of `{}` never fits `{}`, so its blocking is 1", route.name, link.name);
+        format!("a call of `{}` never fits `{}`{beside}, so {result}", route.name, link.name);
     let warning = Diagnostic::new(Code::CallTooWide, route.span, message)
         .related(link.span, format!("this has {capacity}"));
     Some(warning.hint(match graph.calls.is_bursty[node] {
         true => "check the call's rate, the weight on this link, and the link's `admission`",
+        false if reserve > 0.0 => "the call and its reserve must fit together; lower the reserve",
         false => "check the call's rate, and the weight on this link",
     }))
 }

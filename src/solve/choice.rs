@@ -201,7 +201,10 @@ pub fn choose(
     let is_too_loose = |method: &Method| {
         let is_path = matches!(
             problem,
-            Problem::Network(_) | Problem::FluidStatistic(_) | Problem::Classes(_)
+            Problem::Network(_)
+                | Problem::FluidStatistic(_)
+                | Problem::Classes(_)
+                | Problem::Trunking(_)
         );
         is_path && method.kind == Kind::Bound && preference != Preference::Decisive
     };

@@ -1,5 +1,6 @@
 //! Sorts a question into the family of solvers that can answer it.
 
+use super::calls::trunking;
 use super::users::Cases;
 use super::{bursts, calls, classes, measured, surge};
 use crate::problem::{
@@ -26,6 +27,7 @@ pub enum Problem {
     /// A question about a class whose answer is that of a FIFO problem, times a factor.
     AsFifo(NetworkProblem, Box<Problem>, f64),
     Calls(calls::Problem),
+    Trunking(trunking::Problem),
     Surge(surge::Problem),
     Unsupported(NetworkProblem, Misfit),
 }
@@ -52,6 +54,7 @@ impl Problem {
             Problem::Measured(problem) => (5, problem.fingerprint()),
             Problem::Replay(problem) => (7, problem.fingerprint()),
             Problem::Users(problem) => (8, problem.fingerprint()),
+            Problem::Trunking(problem) => (9, problem.fingerprint()),
         }
     }
 
@@ -67,7 +70,9 @@ impl Problem {
             Problem::Replay(problem) => Some(problem),
             Problem::Users(problem) => Some(problem),
             Problem::Unsupported(problem, _) | Problem::AsFifo(problem, ..) => Some(problem),
-            Problem::Fluid(_) | Problem::Calls(_) | Problem::Surge(_) => None,
+            Problem::Fluid(_) | Problem::Calls(_) | Problem::Trunking(_) | Problem::Surge(_) => {
+                None
+            }
         }
     }
 
@@ -107,6 +112,7 @@ impl Problem {
             Problem::Bursts(problem) => bursts::evident(problem).is_some(),
             Problem::Measured(problem) => !problem.network.can_fill(),
             Problem::Surge(problem) => problem.is_evident(),
+            Problem::Trunking(problem) => problem.is_evident(),
             Problem::Replay(problem) => !problem.network.can_fill(),
             Problem::Users(problem) => !problem.network.can_fill(),
             Problem::Unsupported(..) => false,

@@ -131,7 +131,11 @@ impl Memory {
             Ok(seconds) if seconds <= INSTANT_SECONDS => Session::default(),
             _ => Session {
                 ledger: Some(&entry.ledger),
-                ample: if problem.simulated().is_some() { session.ample } else { 0.0 },
+                ample: if problem.simulated().is_some() || matches!(problem, Problem::Trunking(_)) {
+                    session.ample
+                } else {
+                    0.0
+                },
                 ..*session
             },
         };

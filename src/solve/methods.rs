@@ -1,5 +1,6 @@
 //! The table of methods.
 
+use super::calls::trunking;
 use super::family::Problem;
 use super::fluid::{self, diffusion, many_sources, path_bound, route_share, summed_buffer};
 use super::measured::{self, copies};
@@ -51,7 +52,7 @@ pub static METHODS: &[Method] = &[
         FluidStatistic(fluid::exact::statistics::cost, fluid::exact::statistics::solve),
         PacketStatistic(packets::exact::statistics::cost, packets::exact::statistics::solve),
         Classes(classes::exact::cost, classes::exact::solve), Users(mixtures::exact_cost, mixtures::exact),
-        Replay(measured::network::cost, measured::network::replay)),
+        Replay(measured::network::cost, measured::network::replay), Trunking(trunking::exact_cost, trunking::exact)),
     row!("importance", Kind::Estimate,
         "Importance sampling: a simulation whose cost hardly grows as the event gets rarer.",
         Fluid(fluid::simulate::cost, fluid::simulate::importance),
@@ -61,7 +62,7 @@ pub static METHODS: &[Method] = &[
         Bursts(bursts::simulate::cost, bursts::simulate::importance),
         Surge(surge::simulate::cost, surge::simulate::importance), Measured(copies::cost, copies::importance),
         Classes(classes::simulate::importance_cost, classes::simulate::importance),
-        Users(mixtures::importance_cost, mixtures::importance)),
+        Users(mixtures::importance_cost, mixtures::importance), Trunking(trunking::simulate::cost, trunking::simulate::importance)),
     row!("splitting", Kind::Estimate,
         "One long run, which is copied as it nears the event. For any network.",
         Fluid(fluid::simulate::cost, fluid::splitting_one_node), Network(simulator::cost, simulator::splitting),
@@ -75,7 +76,7 @@ pub static METHODS: &[Method] = &[
         Users(mixtures::bound_cost, mixtures::bound)),
     row!("link_bound", Kind::Bound,
         "An instant upper bound on blocking, as if no other link refused a call.",
-        Calls(calls::bound::cost, calls::bound::solve)),
+        Calls(calls::bound::cost, calls::bound::solve), Trunking(trunking::approximate::cost, trunking::approximate::bound)),
     row!("norros", Kind::Approximation,
         "The Weibull tail of a buffer fed by fractional Brownian traffic.",
         Measured(measured::norros_cost, measured::norros)),
@@ -86,7 +87,8 @@ pub static METHODS: &[Method] = &[
         Bursts(bursts::cost, bursts::refined), Surge(surge::cost, surge::refined),
         Measured(measured::trace_cost, measured::refined), FluidStatistic(paths::cost, statistics::refined),
         PacketStatistic(paths::cost, packets::approximate::statistic),
-        Classes(classes::approximate::cost, classes::approximate::refined), Users(mixtures::refined_cost, mixtures::refined)),
+        Classes(classes::approximate::cost, classes::approximate::refined), Users(mixtures::refined_cost, mixtures::refined),
+        Trunking(trunking::approximate::cost, trunking::approximate::refined)),
     row!("effective_bandwidth", Kind::Approximation,
         "exp(−θx), with θ the decay rate. Far too high when sources are many.",
         Fluid(fluid::approximate::cost, fluid::approximate::effective_bandwidth),
@@ -137,7 +139,10 @@ pub static METHODS: &[Method] = &[
         Calls(calls::approximate::lattice_cost, calls::approximate::knapsack)),
     row!("erlang_fixed_point", Kind::Approximation,
         "Circuits block independently, each link by Erlang's formula. Too low for wide calls in light load.",
-        Calls(calls::approximate::cost, calls::approximate::erlang_fixed_point)),
+        Calls(calls::approximate::cost, calls::approximate::erlang_fixed_point), Trunking(trunking::approximate::cost, trunking::approximate::fixed_point)),
+    row!("equivalent_random", Kind::Approximation,
+        "Wilkinson's method: peaked overflow is taken as what one equivalent trunk group would turn away.",
+        Trunking(trunking::approximate::equivalent_random_cost, trunking::approximate::equivalent_random)),
     row!("pascal", Kind::Approximation,
         "Links block independently, each by a negative binomial with its load's mean and variance.",
         Calls(calls::approximate::lattice_cost, calls::approximate::pascal)),
@@ -151,7 +156,7 @@ pub static METHODS: &[Method] = &[
         Slotted(simulator::cost, slotted::simulate::direct), Bursts(bursts::simulate::cost, bursts::simulate::direct),
         Surge(surge::simulate::cost, surge::simulate::direct), Measured(copies::cost, copies::direct),
         FluidStatistic(simulator::cost, simulator::direct), PacketStatistic(simulator::cost, simulator::direct),
-        Classes(simulator::cost, simulator::direct)),
+        Classes(simulator::cost, simulator::direct), Trunking(trunking::simulate::cost, trunking::simulate::direct)),
     row!("single_shift", Kind::Estimate,
         "Shifts the loads to the most likely blocking state. Too low where a second link matters.",
         Calls(calls::simulate::cost, calls::simulate::single_shift)),
@@ -164,12 +169,33 @@ pub static METHODS: &[Method] = &[
     row!("conditional", Kind::Estimate,
         "The Gibbs sampler, with the route's own calls averaged out by Erlang's formula.",
         Calls(calls::simulate::chain_cost, calls::simulate::conditional)),
+    row!("conditional_direct", Kind::Estimate,
+        "Independent Poisson states, with the route's own calls averaged out.",
+        Calls(calls::simulate::chain_cost, calls::simulate::conditional_direct)),
+    row!("metropolis", Kind::Estimate,
+        "A Metropolis chain that proposes one call more or fewer. Too slow for rare blocking.",
+        Calls(calls::simulate::chain_cost, calls::simulate::metropolis)),
+    row!("continuous_time", Kind::Estimate,
+        "Follows arrivals and departures, and draws how long each state lasts.",
+        Calls(calls::simulate::chain_cost, calls::simulate::continuous_time)),
+    row!("arrivals", Kind::Estimate,
+        "Follows arrivals and departures, and takes the states that all arrivals find.",
+        Calls(calls::simulate::chain_cost, calls::simulate::arrivals)),
+    row!("departures", Kind::Estimate,
+        "Follows arrivals and departures, and takes the states that calls leave behind.",
+        Calls(calls::simulate::chain_cost, calls::simulate::departures)),
+    row!("own_arrivals", Kind::Estimate,
+        "Follows arrivals and departures, and counts the route's own calls that are refused.",
+        Calls(calls::simulate::own_arrivals_cost, calls::simulate::own_arrivals)),
     row!("jump_chain", Kind::Estimate,
         "Follows arrivals and departures, and weights each state by its mean duration.",
         Calls(calls::simulate::chain_cost, calls::simulate::jump_chain)),
     row!("regenerative", Kind::Estimate,
         "Follows arrivals and departures in independent cycles. For networks with few classes.",
         Calls(calls::simulate::regenerative_cost, calls::simulate::regenerative)),
+    row!("regenerative_mean", Kind::Approximation,
+        "What `regenerative` gives on average after only 100 cycles, which shows its bias. For one link and one class.",
+        Calls(calls::simulate::regenerative_mean_cost, calls::simulate::regenerative_mean)),
 ];
 
 impl Method {
@@ -192,6 +218,10 @@ impl Method {
             }
             (Problem::Users(_), _) => "it is not a method for `users`",
             (Problem::Replay(_), _) => "traces that keep step are replayed",
+            (Problem::Trunking(_), _) => {
+                "it is not a method for calls with `sources`, a reserve or other paths to try"
+            }
+            (_, "Trunking") => "it is a method for calls that overflow",
             (Problem::Calls(_), _) => "it is not a method for calls",
             (_, "Calls") => "it is a method for calls",
             (_, "Measured") => "it is a method for `fbm`",

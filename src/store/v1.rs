@@ -33,7 +33,7 @@ frozen! {
         Add, Subtract, Multiply, Divide, Power, Mod, Min, Max,
         Less, AtMost, Greater, AtLeast, Equal, NotEqual,
         Abs, Sqrt, Exp, Ln, Log2, Log10, Sin, Cos, Tan, Floor, Ceil, Round, If,
-    };
+    } lacks { ErlangB };
     enum Metric {
         Mean(of: Traffic), Peak(of: Traffic), Variance(of: Traffic),
         Bandwidth { traffic: Traffic, decay: Num },
@@ -46,7 +46,7 @@ frozen! {
         RouteLoss { route: usize }, Delay { route: usize }, DelayQuantile { route: usize, share: Num },
         Blocking { routes: Vec<usize> }, Handover { routes: [usize; 2] },
         Surge(surge: Box<Surge>),
-    } lacks { Percentile, BusyHour, Latency, Backlog, MeanDelay, MeanBacklog, Throughput, Full, TimeToOverflow };
+    } lacks { Percentile, BusyHour, Latency, Backlog, MeanDelay, MeanBacklog, Throughput, Full, TimeToOverflow, LinkBlocking };
     enum Traffic { Flows(flows: Vec<Flow>), Route(route: usize) };
     struct Surge { node: usize, measurement: Measurement, at: Option<Num>, wants_time: bool };
     enum Measurement {
@@ -71,7 +71,7 @@ frozen! {
         name: String, flows: Vec<Flow>, path: Vec<usize>,
         #[serde(default, skip_serializing_if = "Vec::is_empty")] weights: Vec<Num>,
         span: Span,
-    } lacks { broken: false, class: None };
+    } lacks { broken: false, class: None, alternatives: Vec::new() };
 
     struct Flow { source: usize, count: Num } lacks { written: None };
     enum Source {
@@ -88,9 +88,9 @@ frozen! {
         },
         Trace { volumes: Volumes, interval: f64 } lacks { timeline: None },
         Fbm { mean: Num, variance: Num, hurst: Num },
-        Calls { load: Num, rate: Num },
+        Calls { load: Num, rate: Num } lacks { callers: Default::default() },
         BurstyCalls { load: Num, of: Vec<Flow> },
-    } lacks { Aligned, Users };
+    } lacks { Aligned, Users, SemiMarkov };
     enum Arrivals {
         Poisson { rate: Num },
         Renewal { every: Distribution },

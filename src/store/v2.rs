@@ -1,8 +1,9 @@
-//! Version 2 of plans. It adds classes, backbones, catalogues, a node's latency, dated and derived traces, and the metrics from `Latency` on.
+//! Version 2 of plans. It adds classes, backbones, catalogues, a node's latency, dated and derived traces,
+//! semi-Markov sources, callers, alternative paths, `ErlangB`, and the metrics from `Latency` on.
 
 use super::frozen::{Frozen, frozen};
 use super::v1::{
-    Admission, Arrivals, Distribution, Flow, Item, NodeKind, Num, Op, Policy, Role, Span, Surge,
+    Admission, Arrivals, Distribution, Flow, Item, NodeKind, Num, Policy, Role, Span, Surge,
     Traffic, Volumes,
 };
 use std::ops::Not;
@@ -30,6 +31,11 @@ frozen! {
         },
         Apply { op: Op, arguments: Vec<Num>, span: Span },
         Directed { of: Num, site: usize }, Worst(worst: Worst),
+    };
+    enum Op {
+        Add, Subtract, Multiply, Divide, Power, Mod, Min, Max,
+        Less, AtMost, Greater, AtLeast, Equal, NotEqual,
+        Abs, Sqrt, Exp, Ln, Log2, Log10, Sin, Cos, Tan, Floor, Ceil, Round, If, ErlangB,
     };
     struct Worst { of: Num, failures: Option<usize>, is_largest: bool, limit: Option<Num> };
     struct Hole {
@@ -59,7 +65,7 @@ frozen! {
         Latency { route: usize, share: Option<Num> }, Backlog { node: usize, share: Option<Num> },
         MeanDelay { route: usize }, MeanBacklog { node: usize }, Throughput { route: usize },
         Full { node: usize }, TimeToOverflow { node: usize },
-        Percentile { traffic: Traffic, share: Num }, BusyHour(of: Traffic),
+        Percentile { traffic: Traffic, share: Num }, BusyHour(of: Traffic), LinkBlocking { node: usize },
     };
     enum Source {
         Constant { rate: Num },
@@ -80,9 +86,15 @@ frozen! {
         Aligned { parts: Vec<Flow> },
         Users { of: Vec<Flow>, load: Vec<Flow> },
         Fbm { mean: Num, variance: Num, hurst: Num },
-        Calls { load: Num, rate: Num },
+        Calls {
+            load: Num, rate: Num,
+            #[serde(default, skip_serializing_if = "Callers::is_plain")] callers: Callers,
+        },
+        SemiMarkov { rates: Vec<Num>, stays: Vec<Distribution>, next: Vec<Vec<f64>>, lasts: Option<Distribution> },
         BurstyCalls { load: Num, of: Vec<Flow> },
     };
+    struct Callers { sources: Option<Num>, reserve: Option<Num>, overflow_reserve: Option<Num>, lasts: Option<Num> };
+    struct Alternative { path: Vec<usize>, weights: Vec<Num> };
     struct Timeline { stretches: Vec<Stretch>, is_dated: bool, has_zone: bool, may_float: bool };
     struct Stretch {
         start: f64, length: usize,
@@ -105,6 +117,7 @@ frozen! {
     struct Route {
         name: String, flows: Vec<Flow>, path: Vec<usize>,
         #[serde(default, skip_serializing_if = "Vec::is_empty")] weights: Vec<Num>,
+        #[serde(default, skip_serializing_if = "Vec::is_empty")] alternatives: Vec<Alternative>,
         #[serde(default, skip_serializing_if = "Option::is_none")] class: Option<usize>,
         span: Span,
     } lacks { broken: false };
@@ -131,6 +144,20 @@ impl Default for Backbone {
     }
 }
 
+impl Default for Callers {
+    fn default() -> Callers {
+        Callers::freeze(&live::Callers::default())
+    }
+}
+
+impl Callers {
+    fn is_plain(&self) -> bool {
+        [&self.sources, &self.reserve, &self.overflow_reserve, &self.lasts]
+            .iter()
+            .all(|field| field.is_none())
+    }
+}
+
 impl Backbone {
     fn is_empty(&self) -> bool {
         self.sites.is_empty() && self.failures.is_empty() && self.down.nodes.is_empty()
@@ -146,10 +173,12 @@ impl Model {
                 Source::Trace { timeline: Some(_), .. }
                     | Source::Aligned { .. }
                     | Source::Users { .. }
-            )
+                    | Source::SemiMarkov { .. }
+            ) || matches!(source, Source::Calls { callers, .. } if !callers.is_plain())
         };
         self.classes.is_empty()
             && self.backbone.is_empty()
+            && self.routes.iter().all(|route| route.alternatives.is_empty())
             && self.holes.iter().all(|hole| hole.choices.is_empty())
             && !self.sources.iter().any(is_new)
             && serde_json::to_value((&self.nodes, &self.terms))

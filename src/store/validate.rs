@@ -2,8 +2,8 @@
 
 use crate::base::Span;
 use crate::model::{
-    Backbone, Demand, Distribution, Failure, Flow, Item, MAX_STATES, Metric, Model, Num, Plan,
-    Rule, Source, Subject, Term, Traffic, Worst,
+    Alternative, Backbone, Demand, Distribution, Failure, Flow, Item, MAX_STATES, Metric, Model,
+    Num, Plan, Rule, Source, Subject, Term, Traffic, Worst,
 };
 use crate::numeric::Timeline;
 use std::sync::Arc;
@@ -32,6 +32,7 @@ pub fn validate(Plan { files, model }: &Plan) -> Result<(), &'static str> {
             && source.inner_flows().into_iter().all(flows)
             && has_sound_parts(model, source)
             && !matches!(source, Source::OnOff { on, off, .. } if !period(on) || !period(off))
+            && !matches!(source, Source::SemiMarkov { rates, stays, .. } if stays.len() != rates.len() || !stays.iter().all(period))
     };
     let metric = |metric: &Metric| {
         metric.arguments().0.iter().all(num)
@@ -102,7 +103,19 @@ pub fn validate(Plan { files, model }: &Plan) -> Result<(), &'static str> {
                     let node = &model.nodes[id];
                     node.queues.is_empty() || node.queue_of(r.class).is_some()
                 };
+                let is_sound = |Alternative { path, weights }: &Alternative| {
+                    !path.is_empty()
+                        && path
+                            .iter()
+                            .enumerate()
+                            .all(|(place, id)| node(id) && !path[..place].contains(id))
+                        && [0, path.len()].contains(&weights.len())
+                        && weights.iter().all(num)
+                        && !r.path.is_empty()
+                        && r.flows.iter().all(|flow| model.sources[flow.source].is_calls())
+                };
                 flows(&r.flows)
+                    && r.alternatives.iter().all(is_sound)
                     && is_path
                     && is_weighted
                     && span(&r.span)

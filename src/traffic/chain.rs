@@ -29,6 +29,10 @@ impl Phases {
         }
     }
 
+    pub fn count(&self) -> usize {
+        self.phases.len()
+    }
+
     pub fn hyperexponential(weights: &[f64], means: &[f64]) -> Phases {
         let used = weights.iter().zip(means).filter(|&(&weight, _)| weight > 0.0);
         Phases { phases: used.map(|(&weight, mean)| (weight, 1.0 / mean, true)).collect() }
@@ -46,14 +50,22 @@ impl Chain {
 
     /// The phases of the off period come first.
     pub fn on_off(peak: f64, on: &Phases, off: &Phases) -> Chain {
-        let phases = [&off.phases[..], &on.phases].concat();
-        let is_on = |i: usize| i >= off.phases.len();
-        let jumps = Matrix::from_fn(phases.len(), phases.len(), |i, j| match phases[i] {
-            (_, rate, true) if is_on(i) != is_on(j) => rate * phases[j].0,
-            (_, rate, false) if j == i + 1 => rate,
-            _ => 0.0,
-        });
-        Chain::new((0..phases.len()).map(|i| if is_on(i) { peak } else { 0.0 }).collect(), jumps)
+        Chain::of_stays(&[0.0, peak], &[off, on], |from, to| f64::from(from != to))
+    }
+
+    /// Each state of a source becomes the phases of its stay. `next` gives the chance of one after another.
+    pub fn of_stays(rates: &[f64], stays: &[&Phases], next: impl Fn(usize, usize) -> f64) -> Chain {
+        let of_state = |(state, stay): (usize, &&Phases)| {
+            Vec::from_iter(stay.phases.iter().map(|&phase| (state, phase)))
+        };
+        let phases = Vec::from_iter(stays.iter().enumerate().flat_map(of_state));
+        let jumps =
+            Matrix::from_fn(phases.len(), phases.len(), |i, j| match (phases[i], phases[j]) {
+                ((from, (_, rate, true)), (to, (start, ..))) => rate * start * next(from, to),
+                ((_, (_, rate, false)), _) if j == i + 1 => rate,
+                _ => 0.0,
+            });
+        Chain::new(phases.iter().map(|phase| rates[phase.0]).collect(), jumps)
     }
 
     pub fn states(&self) -> usize {

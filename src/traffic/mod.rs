@@ -11,7 +11,7 @@ mod source;
 mod stream;
 mod users;
 
-pub use bursts::Bursts;
+pub use bursts::{Bursts, TERMS, TOLERANCE};
 pub use chain::{Chain, Phases};
 pub use lumped::{Lumped, count_states};
 pub use measured::{Measured, Trace};

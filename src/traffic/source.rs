@@ -113,7 +113,7 @@ impl AnySource {
     pub fn stand_in(&self) -> Option<Chain> {
         match self {
             AnySource::Markov(chain) => Some(chain.clone()),
-            AnySource::Bursts(bursts) => Some(bursts.stand_in()),
+            AnySource::Bursts(bursts) => Some(bursts.stand_in.clone()),
             AnySource::Slotted(slotted) => Some(slotted.stand_in()),
             AnySource::Packets(_) | AnySource::Measured(_) => None,
         }

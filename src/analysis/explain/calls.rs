@@ -1,6 +1,6 @@
 //! How a call comes to be refused.
 
-use super::{Cell, Explanation, Table};
+use super::{Cell, Explanation, Table, trunking};
 use crate::base::{Sort, Span, list_of, percent, quoted, roughly};
 use crate::eval::{Call, Change, Evaluator, Fault};
 use crate::model::Metric;
@@ -31,6 +31,7 @@ pub fn explain(
     let (call, from) = match metric {
         Metric::Handover { routes } => evaluator.move_between(routes, span)?,
         Metric::Blocking { routes } => (worst_call(evaluator, routes, span, &mut summary)?, None),
+        Metric::LinkBlocking { node } => return trunking::link(evaluator, *node, span),
         _ => {
             return Ok(Explanation::saying(
                 "The link admits a call only while its loss stays within the target, so this is its loss in the fullest state allowed.",
@@ -38,6 +39,9 @@ pub fn explain(
         }
     };
     let (model, layout) = (evaluator.model, evaluator.layout(call.network, span)?);
+    let Some(layout) = layout.product_form() else {
+        return trunking::route(evaluator, &call, summary, span);
+    };
     let case = Case { nodes: &evaluator.graph.calls.all[call.network].nodes, call, from, span };
     let name = |link: usize| &model.nodes[case.nodes[link]].name;
     let blocking_states = layout.problem(case.call.id, from).blocking_states();
@@ -120,7 +124,7 @@ fn worst_call(
     }
     let mut lost = Vec::new();
     for call in &calls {
-        let problem = Problem::Calls(evaluator.layout(call.network, span)?.problem(call.id, None));
+        let problem = evaluator.layout(call.network, span)?.problem(call.id);
 
         lost.push(call.load * ranked(evaluator, problem, span)?.value);
     }
@@ -154,7 +158,7 @@ impl Case<'_> {
         evaluator.trial = trial;
         let layout = evaluator.layout(self.call.network, self.span);
         evaluator.trial = None;
-        let problem = Problem::Calls(layout?.problem(self.call.id, self.from));
+        let problem = layout?.handover(self.call.id, self.from, self.span)?;
 
         ranked(evaluator, problem, self.span)
     }

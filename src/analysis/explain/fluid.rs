@@ -18,6 +18,9 @@ struct Share {
     periods: Option<[[f64; 2]; 2]>,
 }
 
+/// The jumps of sources with more states than this are too many to list.
+const MAX_STATES: usize = 12;
+
 pub fn explain(
     evaluator: &mut Evaluator,
     problem @ FluidNode { queue, event }: &FluidNode,
@@ -40,7 +43,7 @@ pub fn explain(
         return Ok(Explanation::saying("The answer follows from the size alone."));
     }
     let (decay, tilt) = (queue.decay(), queue.instant_tilt().0);
-    let mut shares = Vec::new();
+    let (mut shares, mut jumps) = (Vec::new(), Vec::new());
     for route in evaluator.graph.routes_at[node].iter().map(|&route| &evaluator.model.routes[route])
     {
         for (position, flow) in route.flows.iter().enumerate() {
@@ -53,6 +56,7 @@ pub fn explain(
                 (chain.tilted_mean(tilt), None)
             } else {
                 let conjugate = chain.conjugate(decay);
+                jumps.extend(jump_rows(&route.flow_name(position), &chain, &conjugate));
                 (conjugate.mean(), periods(&chain).zip(periods(&conjugate)).map(<[_; 2]>::from))
             };
             shares.push(Share {
@@ -134,7 +138,24 @@ pub fn explain(
     let columns =
         vec!["route", "sources", "mean", "mean then", "on", "on then", "off", "off then", "share"];
     let sources = Table { name: "sources", columns, rows: shares.iter().map(row).collect() };
-    Ok(Explanation { summary, tables: [sources].into_iter().chain(times).collect() })
+    let columns = vec!["route", "from", "rate", "to", "jumps", "jumps then"];
+    let jumps = (!jumps.is_empty()).then_some(Table { name: "jumps", columns, rows: jumps });
+    Ok(Explanation { summary, tables: [sources].into_iter().chain(jumps).chain(times).collect() })
+}
+
+/// Lists each jump of a source with more than two states, as it is and in the conjugate.
+fn jump_rows(name: &str, chain: &Chain, conjugate: &Chain) -> Vec<Vec<Cell>> {
+    let states = if (3..=MAX_STATES).contains(&chain.states()) { chain.states() } else { 0 };
+    let pairs = (0..states).flat_map(|from| (0..states).map(move |to| (from, to)));
+    let row = |(from, to): (usize, usize)| {
+        let [start, end] = [from, to].map(|state| Cell::Number(state as f64 + 1.0, ""));
+        let rates = [chain, conjugate].map(|chain| Cell::Number(chain.jumps[(from, to)], "1/s"));
+        [Cell::Text(name.into()), start, Cell::Number(chain.rates[from], "bit/s"), end]
+            .into_iter()
+            .chain(rates)
+            .collect()
+    };
+    pairs.filter(|&pair| chain.jumps[pair] > 0.0).map(row).collect()
 }
 
 fn periods(chain: &Chain) -> Option<[f64; 2]> {

@@ -9,6 +9,7 @@ mod network;
 mod packets;
 mod path;
 mod surge;
+mod trunking;
 
 use crate::base::{Sort, Span};
 use crate::eval::{Evaluator, Fault};

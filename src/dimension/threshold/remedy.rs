@@ -6,6 +6,7 @@ use crate::base::{Rounding, Sort, list_of, quoted, show_rounded};
 use crate::eval::{Change, Evaluator, Fault, Graph, Threshold, Verdict, beyond, search};
 use crate::model::{Item, Metric, Model};
 use crate::problem::{Answer, Kind};
+use crate::solve::Problem;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
@@ -36,11 +37,21 @@ pub fn bottlenecks(evaluator: &mut Evaluator, target: &Item) -> Result<Vec<Bottl
         } else if let Metric::Blocking { routes } = metric {
             has_calls = true;
             for call in evaluator.calls_of(routes, span)? {
-                for state in
-                    evaluator.layout(call.network, span)?.problem(call.id, None).blocking_states()
-                {
-                    let node = graph.calls.all[call.network].nodes[state.link];
-                    *losses.entry(node).or_default() += call.load * (-state.exponent).exp();
+                let shares = match evaluator.layout(call.network, span)?.problem(call.id) {
+                    Problem::Calls(problem) => Vec::from_iter(
+                        problem
+                            .blocking_states()
+                            .iter()
+                            .map(|state| (state.link, (-state.exponent).exp())),
+                    ),
+                    Problem::Trunking(problem) => {
+                        problem.paths().iter().filter_map(|path| path.tightest).collect()
+                    }
+                    _ => Vec::new(),
+                };
+                for (link, share) in shares {
+                    *losses.entry(graph.calls.all[call.network].nodes[link]).or_default() +=
+                        call.load * share;
                 }
             }
         } else {

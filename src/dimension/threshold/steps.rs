@@ -99,7 +99,7 @@ impl Steps {
     /// A target that is not about blocking turns between the steps too.
     pub fn for_target(self, evaluator: &Evaluator, target: &Item, unit: &str) -> Steps {
         let is_about_calls =
-            evaluator.graph.metrics(target).iter().any(|metric| !metric.call_routes().is_empty());
+            evaluator.graph.metrics(target).iter().any(|metric| metric.is_blocking());
         match unit {
             _ if is_about_calls => self,
             "bit/s" => Steps::default(),

@@ -20,6 +20,7 @@ pub enum Id {
     Constant,
     OnOff,
     Markov,
+    SemiMarkov,
     Packets,
     MarkovPackets,
     Policy(Policy),
@@ -81,6 +82,7 @@ pub enum Id {
     Len,
     LinearSolve,
     Pi,
+    Day,
     True,
     False,
 }
@@ -125,6 +127,8 @@ pub enum Shape {
     Numbers,
     /// A rate, or a number of circuits.
     Demand,
+    /// As a call's rate is counted.
+    Reserve,
     /// A source that sends at a rate.
     Source,
     /// A source that sends what is alike.
@@ -135,7 +139,7 @@ pub enum Shape {
     Route,
     NodeOrRoute,
     Class,
-    /// A route, or a list of them.
+    /// A link, a route, or a list of routes.
     Routes,
     /// One of the words that a field takes, with what such a word is called.
     Choice(&'static str),
@@ -171,9 +175,9 @@ impl Shape {
             Measure => "an amount of data, or a rate",
             Spread => "a variance, in bit^2 or bit^2/s",
             Numbers => "a number, or a list of numbers",
-            Demand => "a rate, or a number of circuits",
+            Demand | Reserve => "a rate, or a number of circuits",
             Source | SourceOfAlike => "a source",
-            Routes => "a route, or a list of them",
+            Routes => "a link, a route, or a list of routes",
             Choice(what) => what,
             SourceOrRoute => "a source or a route",
             Node => "a buffer or link",
@@ -199,13 +203,14 @@ impl Builtin {
     }
 }
 
-pub const BUFFER_FIELDS: [(&str, Shape); 6] = [
+pub const BUFFER_FIELDS: [(&str, Shape); 7] = [
     ("capacity", RATE),
     ("size", Amount),
     ("policy", POLICY),
     LATENCY,
     ("scheduler", SCHEDULER),
     METRIC,
+    ("admission", ADMISSION),
 ];
 /// Those that an expression can read.
 pub const READABLE_FIELDS: [(&str, Shape); 3] = [BUFFER_FIELDS[0], BUFFER_FIELDS[1], LATENCY];
@@ -264,6 +269,8 @@ pub static BUILTINS: &[Builtin] = &[
         "Sends at `peak` while on, and nothing while off. A period is a distribution, or a time: the mean of an exponential. With `slot`, time is discrete and the periods are geometric. `lasts` is the call's duration, for `surge`."),
     row("markov", Id::Markov, &[("rates", List(&RATE)), JUMPS, LASTS], Source,
         "Sends at `rates[i]` in state i. `jumps[i][j]` is the rate from state i to j; the diagonal is 0, or minus the row's sum."),
+    row("semi_markov", Id::SemiMarkov, &[("rates", List(&RATE)), ("stays", List(&PERIOD)), ("next", List(&List(&PLAIN))), LASTS], Source,
+        "Sends at `rates[i]` in state i, for a time that is drawn from `stays[i]`. Then it goes to state j with the chance `next[i][j]`."),
     row("packets", Id::Packets, &[("rate", Optional(&Pace)), SIZE, BATCH, ("every", Optional(&PERIOD))], Source,
         "Batches of packets: Poisson at `rate`, or a time `every` apart. A bare `every`, `size` or `batch` is fixed."),
     row("markov_packets", Id::MarkovPackets, &[("rates", List(&Frequency)), JUMPS, SIZE, BATCH], Source,
@@ -284,8 +291,9 @@ pub static BUILTINS: &[Builtin] = &[
         "After `failing`: each link and buffer in turn."),
     row("each_site", Id::Each(true), &[], Choice(EACH),
         "After `failing`: each site in turn."),
-    row("calls", Id::Calls, &[("load", Quantity(Dimension::ERLANGS)), ("rate", Optional(&Demand)), ("of", Optional(&Source))], SourceOfAlike,
-        "Poisson calls that each hold `rate`, or carry the source `of`, on every link of their route. A call that does not fit is refused."),
+    row("calls", Id::Calls, &[("load", Quantity(Dimension::ERLANGS)), ("rate", Optional(&Demand)), ("of", Optional(&Source)),
+        ("sources", Optional(&PLAIN)), ("reserve", Optional(&Reserve)), ("overflow_reserve", Optional(&Reserve)), ("lasts", Optional(&TIME))], SourceOfAlike,
+        "Calls that each hold `rate`, or carry the source `of`, on every link of their path. They are Poisson, or come from so many `sources`. A call is refused unless it fits and leaves `reserve` free, or `overflow_reserve` on a path after `else`. `lasts` is the mean duration."),
     row("trace", Id::Trace, &[("file", Text), ("interval", Optional(&TIME)), ("unit", Optional(&Measure)), ("column", Optional(&Column)), ("time", Optional(&Column)), ("time_unit", Optional(&TIME)),
         ("counter", Optional(&Truth)), ("series", Optional(&Column)), ("gaps", Optional(&GAPS)), ("decimal", Optional(&Text)), ("dates", Optional(&DATES))], Source,
         "Measured traffic from a table, JSON or a capture, steady within each `interval`. Only what the file does not tell needs an argument. It is replayed; copies get random offsets."),
@@ -378,7 +386,7 @@ pub static BUILTINS: &[Builtin] = &[
     row("time_to_overflow", Id::TimeToOverflow, &[("buffer", Node), CLASS, FROM], TIME,
         "The mean time from one busy period that reaches the size to the next."),
     row("blocking", Id::Blocking, &[("route", Routes)], PLAIN,
-        "The share of a route's calls that are refused. Over a list of routes, it is weighted by load."),
+        "The share of a route's calls that are refused. Over a list of routes, it is weighted by load. For a link, the share of the calls that try it and find no room on it."),
     row("handover", Id::Handover, &[("from", Route), ("to", Route)], PLAIN,
         "The share of attempts to move a call from one route to the other that are refused."),
     row("surge", Id::Surge, &[("link", Node), ACTIVE, ("at", Optional(&TIME)), VOLUME, AVERAGE, HIGHEST, WINDOW, PARTS, COUNTED], PLAIN,
@@ -399,6 +407,8 @@ pub static BUILTINS: &[Builtin] = &[
     row("ceil", Id::Op(Op::Ceil), X, PLAIN, "Rounds up to a whole number."),
     row("round", Id::Op(Op::Round), X, PLAIN, "Rounds to the nearest whole number; halves go away from 0."),
     row("mod", Id::Op(Op::Mod), &[("x", Alike), ("y", Alike)], Alike, "The remainder of `x` / `y`, never negative."),
+    row("erlang_b", Id::Op(Op::ErlangB), &[("load", Quantity(Dimension::ERLANGS)), ("circuits", PLAIN)], PLAIN,
+        "Erlang's loss formula, for the whole part of `circuits`."),
     row("min", Id::Op(Op::Min), &[("values", Several)], Alike, "The smallest of several values, or of a list."),
     row("max", Id::Op(Op::Max), &[("values", Several)], Alike, "The largest of several values, or of a list."),
     row("sum", Id::Sum, &[("list", List(&Addable))], Addable, "The sum of a list of quantities or of sources."),
@@ -407,6 +417,7 @@ pub static BUILTINS: &[Builtin] = &[
     row("linear_solve", Id::LinearSolve, &[("matrix", List(&List(&PLAIN))), ("values", List(&Alike))], List(&Alike),
         "The list x for which each row of `matrix`, times x, gives its item of `values`."),
     row("pi", Id::Pi, &[], PLAIN, "3.14159…"),
+    row("day", Id::Day, &[], TIME, "24 h, as in `8 / day`."),
     row("true", Id::True, &[], Truth, "The condition that always holds."),
     row("false", Id::False, &[], Truth, "The condition that never holds."),
 ];

@@ -238,6 +238,15 @@ impl<'a> Inference<'a, '_> {
                 return self.conform(item, *inner, expr, &role, alike);
             }
             (Shape::Addable, Type::Source(_)) => return *alike = found,
+            (Shape::Reserve, _) => {
+                return drop(self.require(
+                    &found,
+                    &alike.clone(),
+                    expr,
+                    &format!("like the calls' rate, {role}"),
+                ));
+            }
+            (Shape::Routes, Type::Node(..)) => return,
             (Shape::Demand, Type::Zero) => return *alike = Type::Quantity(self.unifier.fresh()),
             (Shape::Demand, Type::Quantity(dim)) => {
                 let is_circuits = self.unifier.dimension(dim) == Dimension::CIRCUITS;
@@ -307,9 +316,12 @@ impl<'a> Inference<'a, '_> {
     pub fn result(&self, shape: Shape, alike: &Type) -> Type {
         match shape {
             Shape::Quantity(dimension) => Type::of(dimension),
-            Shape::Alike | Shape::DrawnAlike | Shape::Several | Shape::Addable | Shape::Demand => {
-                alike.clone()
-            }
+            Shape::Alike
+            | Shape::DrawnAlike
+            | Shape::Several
+            | Shape::Addable
+            | Shape::Demand
+            | Shape::Reserve => alike.clone(),
             Shape::RootOfAlike => {
                 alike.dim().map_or(Type::Unknown, |d| Type::Quantity(d.to_the(0.5)))
             }

@@ -6,7 +6,8 @@ use crate::base::{Code, Diagnostic, File, Span, closest, descend, list_of};
 use crate::lang::syntax::{Import, Keyword, Name, Statement, StatementKind, parse};
 use std::path::{Path, PathBuf};
 
-pub const STANDARD_LIBRARY: [(&str, &str); 7] = [
+pub const STANDARD_LIBRARY: [(&str, &str); 8] = [
+    ("std.telephony", include_str!("../../../stdlib/telephony.net")),
     ("std.cellular", include_str!("../../../stdlib/cellular.net")),
     ("std.data", include_str!("../../../stdlib/data.net")),
     ("std.links", include_str!("../../../stdlib/links.net")),

@@ -53,14 +53,20 @@ impl<'a> Inference<'a, '_> {
     }
 
     pub fn path(&mut self, expr: &'a Expr, carried: &Dim) {
+        self.paths(expr, carried, 1);
+    }
+
+    /// Lists may nest so deep: one list is a path, and a list of lists several.
+    pub fn paths(&mut self, expr: &'a Expr, carried: &Dim, deepest: usize) {
         let found = self.infer(expr);
-        match found.innermost() {
-            (0 | 1, Type::Node(actual, _) | Type::Path(actual))
+        let (depth, innermost) = found.innermost();
+        match (depth <= deepest, innermost) {
+            (true, Type::Node(actual, _) | Type::Path(actual))
                 if !self.unifier.equate(actual, carried) =>
             {
                 self.mixed(actual, carried, expr.span)
             }
-            (0 | 1, Type::Node(..) | Type::Path(_) | Type::Unknown) => return,
+            (true, Type::Node(..) | Type::Path(_) | Type::Unknown) => return,
             _ => self.mismatch(&found, "a buffer, a link or a list of them", expr, "a path"),
         };
     }

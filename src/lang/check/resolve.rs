@@ -296,7 +296,7 @@ impl<'a> Resolver<'a, '_> {
         }
         let before = &self.program.files[name.span.file].text[..name.span.start];
         let divides = before.trim_end().ends_with('/');
-        if Unit::named(text).is_some() && divides {
+        if Unit::dividing(text).is_some() && divides {
             let hint = format!("write a compound unit without spaces, or divide by `1 {text}`");
             return error.hint(hint);
         }

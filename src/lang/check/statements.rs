@@ -287,7 +287,7 @@ impl<'a> Inference<'a, '_> {
                 }
             }
             Body::Fields(fields) => self.fields(Some(declaration), fields),
-            Body::Route { traffic, path, to, class } => {
+            Body::Route { traffic, path, to, alternatives, class } => {
                 let carried = self.carried_by(id);
                 self.expect(traffic, &Type::Source(carried.clone()), "a route's traffic");
                 match to {
@@ -296,6 +296,7 @@ impl<'a> Inference<'a, '_> {
                         .for_each(|end| self.shaped(end, Shape::Choice(SITE), "each end")),
                     None => self.path(path, &carried),
                 }
+                alternatives.iter().for_each(|paths| self.paths(paths, &carried, 2));
                 class
                     .iter()
                     .for_each(|class| self.shaped(class, Shape::Class, "what follows `as`"));

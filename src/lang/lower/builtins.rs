@@ -105,6 +105,7 @@ impl<'a> Lowering<'a, '_> {
         }
         match (builtin.id, arguments) {
             (Id::Pi, _) => Ok(Value::known(std::f64::consts::PI)),
+            (Id::Day, _) => Ok(Value::known(86400.0)),
             (Id::True | Id::False, _) => Ok(Value::known(f64::from(builtin.id == Id::True))),
             (Id::Len, [list]) => Ok(Value::known(self.list(list, scope)?.len() as f64)),
             (Id::Sum, [list]) => self.list(list, scope).and_then(|items| self.sum(&items, span)),

@@ -2,9 +2,12 @@
 
 use super::Lowering;
 use super::value::{Failed, Outcome, Scope, Value};
-use crate::base::{Code, Diagnostic, Span};
+use crate::base::{Code, Diagnostic, Span, unsupported};
 use crate::lang::syntax::Expr;
-use crate::model::{Flow, Metric, NodeKind, Num, Op, Rule, Source};
+use crate::model::{
+    Alternative, Callers, Flow, Metric, NodeKind, Num, Op, Role, Rule, Source, check_callers,
+};
+use std::collections::BTreeSet;
 
 impl<'a> Lowering<'a, '_> {
     pub fn calls(
@@ -16,9 +19,18 @@ impl<'a> Lowering<'a, '_> {
         let load = self.ruled(Rule::Load, bound[0].ok_or(Failed)?, scope);
         match (bound[1], bound[2]) {
             (Some(rate), _) => {
-                Ok(Source::Calls { rate: self.ruled(Rule::Demand, rate, scope)?, load: load? })
+                let (rate, load) = (self.ruled(Rule::Demand, rate, scope)?, load?);
+                Ok(Source::Calls { load, rate, callers: self.callers(load, &bound[3..], scope)? })
             }
             (_, Some(of)) => {
+                if let Some(given) = bound[3..6].iter().flatten().next() {
+                    let error = unsupported(given.span, "`sources` or a reserve for bursty calls");
+                    return Err(self.fail(
+                        error.hint("give the calls a `rate`, such as their effective `bandwidth`"),
+                    ));
+                }
+                // Bursty calls keep the product form, on which the duration has no bearing.
+                self.callers(load?, &bound[3..], scope)?;
                 let flows = self.traffic(of, scope)?;
                 if self.model.carries_calls(&flows) {
                     let hint = "`of` takes the traffic of one call, such as an `onoff` source";
@@ -54,6 +66,82 @@ impl<'a> Lowering<'a, '_> {
         }
     }
 
+    fn callers(
+        &mut self,
+        load: Num,
+        bound: &[Option<&'a Expr>],
+        scope: &Scope,
+    ) -> Outcome<Callers> {
+        let mut field = |place: usize, rule: Rule| {
+            bound[place].map(|expr| self.ruled(rule, expr, scope)).transpose()
+        };
+        let callers = Callers {
+            sources: field(0, Rule::Callers)?,
+            reserve: field(1, Rule::Reserve)?,
+            overflow_reserve: field(2, Rule::Reserve)?,
+            lasts: field(3, Rule::Duration)?,
+        };
+        let count = callers.sources.and_then(|sources| self.settled(sources));
+        if let (Some(load), Some(count), Some(written)) = (self.settled(load), count, bound[0]) {
+            check_callers(load, count).map_err(|why| self.invalid(written.span, why))?;
+        }
+        callers.sources.into_iter().for_each(|sources| self.assign_role(sources, Role::Count));
+        Ok(callers)
+    }
+
+    /// The paths that follow `else`. A list of lists is several.
+    pub fn alternatives(
+        &mut self,
+        written: &'a [Expr],
+        first: &[(usize, Num)],
+        flows: &[Flow],
+        scope: &Scope,
+    ) -> Outcome<Vec<Alternative>> {
+        let sorted = |steps: &[(usize, Num)]| BTreeSet::from_iter(steps.iter().map(|step| step.0));
+        let (mut alternatives, mut seen) = (Vec::new(), BTreeSet::from([sorted(first)]));
+        for expr in written {
+            if !flows
+                .iter()
+                .all(|flow| matches!(self.model.sources[flow.source], Source::Calls { .. }))
+            {
+                let hint = "other traffic is not refused, and finds its way round a failure with `from a to b`";
+                return Err(self.unfit(
+                    expr.span,
+                    "only calls with a `rate` can try another path".into(),
+                    hint,
+                ));
+            }
+            let paths = match self.evaluate(expr, scope)? {
+                Value::List(items) if items.iter().all(|item| matches!(item, Value::List(_))) => {
+                    items.to_vec()
+                }
+                single => vec![single],
+            };
+            for path in paths {
+                let steps = self
+                    .as_path(path, expr.span)
+                    .and_then(|steps| self.distinct(steps, expr.span))?;
+                if !seen.insert(sorted(&steps)) {
+                    let names =
+                        Vec::from_iter(steps.iter().map(|step| &self.model.nodes[step.0].name[..]))
+                            .join(" -> ");
+                    let error = Diagnostic::new(
+                        Code::InvalidValue,
+                        expr.span,
+                        format!("the path `{names}` is listed twice"),
+                    );
+                    return Err(self.fail(
+                        error.hint("a call that it has refused would be refused again; remove one"),
+                    ));
+                }
+                let (path, weights): (Vec<usize>, Vec<Num>) = steps.into_iter().unzip();
+                self.check_carriage(flows, (&path, true), (expr.span, expr.span))?;
+                alternatives.push(Alternative { path, weights });
+            }
+        }
+        Ok(alternatives)
+    }
+
     pub fn weighted(&mut self, path: Value, weight: Num, span: Span) -> Outcome<Value> {
         let weight = self.obey(Rule::Weight, weight, span)?;
         let steps = self.as_path(path, span)?.into_iter();
@@ -73,6 +161,9 @@ impl<'a> Lowering<'a, '_> {
         for argument in arguments {
             let listed = match self.evaluate(argument, scope)? {
                 Value::List(items) => items.to_vec(),
+                Value::Node(node) if arguments.len() == 1 => {
+                    return Ok(Metric::LinkBlocking { node });
+                }
                 single => vec![single],
             };
             self.spend(listed.len(), span)?;
@@ -96,12 +187,16 @@ impl<'a> Lowering<'a, '_> {
         (traffic, path): (Span, Span),
     ) -> Outcome<()> {
         let calls = flows.iter().filter(|flow| self.model.sources[flow.source].is_calls()).count();
+        let is_steady = flows
+            .iter()
+            .any(|flow| matches!(self.model.sources[flow.source], Source::Calls { .. }));
         let mut nodes = nodes.iter().map(|&node| &self.model.nodes[node]);
         if calls > 0 && calls < flows.len() {
             let hint = "calls need links of their own; to have this traffic come and go with calls, write `calls(load, of: …)`";
             Err(self.unfit(traffic, "this mixes calls with other traffic".into(), hint))
-        } else if let Some(buffer) = nodes.find(|node| calls > 0 && node.kind == NodeKind::Buffer) {
-            let message = format!("`{}` is a buffer, and calls need links", buffer.name);
+        } else if let Some(buffer) = nodes.find(|node| is_steady && node.kind == NodeKind::Buffer) {
+            let message =
+                format!("`{}` is a buffer, and calls with a `rate` need links", buffer.name);
             Err(self.unfit(
                 path,
                 message,
@@ -122,9 +217,8 @@ impl<'a> Lowering<'a, '_> {
             self.model.routes.iter().partition(|route| self.model.carries_calls(&route.flows));
         for route in calls {
             route
-                .path
-                .iter()
-                .for_each(|&node| first_calls[node] = first_calls[node].or(Some(route)));
+                .all_nodes()
+                .for_each(|node| first_calls[node] = first_calls[node].or(Some(route)));
         }
         let mut shared = Vec::new();
         for route in others.into_iter().filter(|route| !route.flows.is_empty()) {

@@ -111,6 +111,7 @@ impl<'a> Lowering<'a, '_> {
             | Source::Slotted { peak: rate, .. }
             | Source::Packets { arrivals: Arrivals::Poisson { rate }, .. } => vec![rate],
             Source::Markov { rates, .. }
+            | Source::SemiMarkov { rates, .. }
             | Source::Packets { arrivals: Arrivals::Modulated { rates, .. }, .. } => {
                 rates.iter_mut().collect()
             }

@@ -282,6 +282,7 @@ impl<'a> Lowering<'a, '_> {
                     flows: vec![],
                     path: vec![],
                     weights: vec![],
+                    alternatives: vec![],
                     class: None,
                     span,
                     broken,
@@ -487,7 +488,9 @@ impl<'a> Lowering<'a, '_> {
         let capacity = self.node_field(node, NodeField::Capacity, span);
         let size = size.map(|_| self.node_field(node, NodeField::Size, span)).transpose();
         let latency = self.node_field(node, NodeField::Latency, span);
-        let choice = capacity.and_then(|_| self.choice(self.instances.nodes[node]));
+        let id = self.instances.nodes[node];
+        let choice =
+            capacity.and_then(|_| Ok([self.choice(id, "admission")?, self.choice(id, "policy")?]));
         let node = &mut self.model.nodes[node];
         let (Ok(capacity), Ok(size), Ok(latency), Ok(choice)) = (capacity, size, latency, choice)
         else {
@@ -495,17 +498,19 @@ impl<'a> Lowering<'a, '_> {
         };
         (node.capacity, node.size) = (capacity, size);
         node.latency = Some(latency).filter(|&latency| latency != Num::Known(0.0));
-        match choice {
-            Some(Value::Admission(admission)) => node.admission = Some(admission),
-            Some(Value::Policy(policy)) => node.policy = Some(policy),
-            _ => {}
+        for choice in choice {
+            match choice {
+                Some(Value::Admission(admission)) => node.admission = Some(admission),
+                Some(Value::Policy(policy)) => node.policy = Some(policy),
+                _ => {}
+            }
         }
     }
 
-    /// A link's `admission`, or a buffer's `policy`.
-    fn choice(&mut self, id: usize) -> Outcome<Option<Value>> {
+    /// A node's `admission` or `policy`.
+    fn choice(&mut self, id: usize, name: &str) -> Outcome<Option<Value>> {
         let instance @ Instance { scope, .. } = &self.instances.all[id];
-        let Some(field) = instance.field("admission").or(instance.field("policy")) else {
+        let Some(field) = instance.field(name) else {
             return Ok(None);
         };
         match self.evaluate(field, &scope.clone())? {
@@ -516,7 +521,7 @@ impl<'a> Lowering<'a, '_> {
 
     fn finish_route(&mut self, id: usize, route: usize) {
         let Instance { declaration, name, scope, broken, .. } = &self.instances.all[id];
-        let Body::Route { traffic, path, to, class } = &declaration.body else {
+        let Body::Route { traffic, path, to, alternatives, class } = &declaration.body else {
             self.instances.lost_route = true;
             return;
         };
@@ -532,7 +537,12 @@ impl<'a> Lowering<'a, '_> {
                 .map(|()| Vec::new()),
             None => self.path(path, &scope).and_then(|nodes| self.distinct(nodes, path.span)),
         };
-        let is_placed = nodes.is_ok();
+        let later = match (&flows, &nodes) {
+            (Ok(flows), Ok(first)) => self.alternatives(alternatives, first, flows, &scope),
+            _ if alternatives.is_empty() => Ok(Vec::new()),
+            _ => Err(Failed),
+        };
+        let is_placed = nodes.is_ok() && later.is_ok();
         self.instances.lost_route |= !is_placed;
         let steps = nodes.unwrap_or_default();
         let (nodes, mut weights): (Vec<usize>, Vec<Num>) = steps.into_iter().unzip();
@@ -550,7 +560,7 @@ impl<'a> Lowering<'a, '_> {
         let route = &mut self.model.routes[route];
         match joined {
             Some((flows, class)) => {
-                route.class = class;
+                (route.class, route.alternatives) = (class, later.unwrap_or_default());
                 (route.flows, route.path, route.weights) = (flows.to_vec(), nodes, weights)
             }
             None => {
@@ -560,7 +570,7 @@ impl<'a> Lowering<'a, '_> {
         }
     }
 
-    fn distinct(&mut self, steps: Vec<(usize, Num)>, span: Span) -> Outcome<Vec<(usize, Num)>> {
+    pub fn distinct(&mut self, steps: Vec<(usize, Num)>, span: Span) -> Outcome<Vec<(usize, Num)>> {
         let mut seen = std::collections::HashSet::new();
         if let Some(&(twice, _)) = steps.iter().find(|step| !seen.insert(step.0)) {
             let message = format!("this path passes `{}` twice", self.model.nodes[twice].name);

@@ -7,7 +7,7 @@ use crate::lang::check::Id;
 use crate::lang::syntax::Expr;
 use crate::model::{
     Arrivals, Distribution, MAX_STATES, MAX_VALUES, NodeKind, Num, Op, Rule, Source, check_jumps,
-    check_slots, check_weights,
+    check_next, check_slots, check_weights,
 };
 
 impl<'a> Lowering<'a, '_> {
@@ -91,14 +91,24 @@ impl<'a> Lowering<'a, '_> {
         scope: &Scope,
         bare: fn(Num) -> Distribution,
     ) -> Outcome<Distribution> {
-        let distribution = match self.evaluate(expr, scope)? {
+        let value = self.evaluate(expr, scope)?;
+        self.as_drawn(value, expr.span, bare)
+    }
+
+    fn as_drawn(
+        &mut self,
+        value: Value,
+        span: Span,
+        bare: fn(Num) -> Distribution,
+    ) -> Outcome<Distribution> {
+        let distribution = match value {
             Value::Distribution(distribution) => (*distribution).clone(),
             Value::Number(number) => bare(number),
-            _ => return Err(self.misfit(expr.span)),
+            _ => return Err(self.misfit(span)),
         };
-        self.spend(distribution.numbers().len(), expr.span)?;
+        self.spend(distribution.numbers().len(), span)?;
         for (rule, number) in distribution.numbers() {
-            self.obey(rule, number, expr.span)?;
+            self.obey(rule, number, span)?;
         }
         Ok(distribution)
     }
@@ -128,6 +138,10 @@ impl<'a> Lowering<'a, '_> {
             (Id::Markov, &[Some(rates), Some(jumps), lasts]) => {
                 let (rates, jumps) = self.modulation(Rule::Rate, rates, jumps, scope)?;
                 Ok(Source::Markov { rates, jumps, lasts: self.lasts(lasts, scope)? })
+            }
+            (Id::SemiMarkov, &[Some(rates), Some(stays), Some(next), lasts]) => {
+                let lasts = self.lasts(lasts, scope)?;
+                self.semi_markov([rates, stays, next], lasts, scope)
             }
             (Id::MarkovPackets, &[Some(rates), Some(jumps), Some(size), batch]) => {
                 let (rates, jumps) = self.modulation(Rule::Frequency, rates, jumps, scope)?;
@@ -194,6 +208,37 @@ impl<'a> Lowering<'a, '_> {
         Ok(Source::OnOff { peak, on, off, lasts })
     }
 
+    fn semi_markov(
+        &mut self,
+        [rates, listed, chances]: [&'a Expr; 3],
+        lasts: Option<Distribution>,
+        scope: &Scope,
+    ) -> Outcome<Source> {
+        let rates = self.ruled_list(Rule::Rate, rates, scope)?;
+        let mut stays = Vec::new();
+        for stay in self.list(listed, scope)?.iter() {
+            let stay = self.as_drawn(stay.clone(), listed.span, Distribution::exponential)?;
+            stays.push(self.above_zero(stay, listed.span, "a stay")?);
+        }
+        let rows = self.list(chances, scope)?;
+        let rows =
+            rows.iter().map(|row| self.constants(row.clone(), chances.span, "a chance in `next`"));
+        let next: Vec<Vec<f64>> = rows.collect::<Outcome<_>>()?;
+        check_next(&next, rates.len()).map_err(|why| self.invalid(chances.span, why))?;
+        if stays.len() != rates.len() {
+            return Err(self.invalid(
+                listed.span,
+                format!("there are {} stays for {} rates", stays.len(), rates.len()),
+            ));
+        } else if stays.iter().map(|stay| stay.phases().unwrap_or(1)).sum::<usize>() > MAX_STATES {
+            return Err(self.invalid(
+                listed.span,
+                format!("the stays may have at most {MAX_STATES} phases together"),
+            ));
+        }
+        Ok(Source::SemiMarkov { rates, stays, next, lasts })
+    }
+
     fn lasts(&mut self, expr: Option<&'a Expr>, scope: &Scope) -> Outcome<Option<Distribution>> {
         expr.map(|expr| self.positive(expr, scope, Distribution::exponential, "a call's duration"))
             .transpose()
@@ -224,14 +269,23 @@ impl<'a> Lowering<'a, '_> {
         what: &str,
     ) -> Outcome<Distribution> {
         let distribution = self.drawn(expr, scope, bare)?;
+        self.above_zero(distribution, expr.span, what)
+    }
+
+    fn above_zero(
+        &mut self,
+        distribution: Distribution,
+        span: Span,
+        what: &str,
+    ) -> Outcome<Distribution> {
         let zeros: Vec<bool> =
             distribution.numbers().iter().map(|ruled| self.settled(ruled.1) == Some(0.0)).collect();
         match distribution {
             Distribution::Discrete { .. } if zeros.contains(&true) => {
-                Err(self.invalid(expr.span, format!("{what} must be above 0")))
+                Err(self.invalid(span, format!("{what} must be above 0")))
             }
             _ if !zeros.contains(&false) => {
-                Err(self.invalid(expr.span, format!("{what} must be above 0")))
+                Err(self.invalid(span, format!("{what} must be above 0")))
             }
             _ => Ok(distribution),
         }

@@ -188,7 +188,7 @@ impl Layout<'_> {
         let used_as_name =
             matches!(self.token(at + 2), Some(Token::OpenParen | Token::OpenBracket | Token::Dot));
         let divides = self.token(at) == Some(Token::Slash) && self.touches(at + 1);
-        (divides && !used_as_name).then(|| Unit::named(self.word(at + 1))).flatten()
+        (divides && !used_as_name).then(|| Unit::dividing(self.word(at + 1))).flatten()
     }
 
     fn touches(&self, at: usize) -> bool {

@@ -141,10 +141,14 @@ impl<'a> Grammar<'a> {
             .then_ignore(self.contextual("to"))
             .then(expression.clone())
             .boxed();
-        let via = just(Token::Via).ignore_then(expression.clone()).map(|path| (path, None));
+        let alternatives = just(Token::Else).ignore_then(expression.clone()).repeated().collect();
+        let via = just(Token::Via)
+            .ignore_then(expression.clone())
+            .then(alternatives)
+            .map(|(path, later)| (path, None, later));
         let route = value
             .clone()
-            .then(via.or(from_to.clone().map(|(from, to)| (from, Some(Box::new(to))))))
+            .then(via.or(from_to.clone().map(|(from, to)| (from, Some(Box::new(to)), Vec::new()))))
             .then(class);
         let between = self.contextual("between").ignore_then(expression.clone()).try_map(
             |both: Expr, span| match both.into_kind() {
@@ -160,30 +164,35 @@ impl<'a> Grammar<'a> {
             .or_not();
         let indices = commas(expression.clone(), Token::OpenBracket, Token::CloseBracket);
         let head = self.name().then(indices.or_not().map(Option::unwrap_or_default)).boxed();
-        let declaration =
-            choice((
-                (keyword(Keyword::Let).or(keyword(Keyword::Source)))
-                    .then(head.clone())
-                    .then(value.map(Body::Value)),
-                keyword(Keyword::Fn)
-                    .then(self.name().map(|name| (name, Vec::new())))
-                    .then(function.map(|(parameters, value)| Body::Function { parameters, value })),
-                keyword(Keyword::Class).then(head.clone()).then(fields.clone().map(Body::Fields)),
-                keyword(Keyword::Site).then(head.clone()).then(
-                    fields.clone().or_not().map(|fields| Body::Fields(fields.unwrap_or_default())),
-                ),
-                keyword(Keyword::Route).then(head.clone()).then(route.map(
-                    |((traffic, (path, to)), class)| Body::Route { traffic, path, to, class },
-                )),
-            ))
-            .map(|((keyword, (name, indices)), body)| Declaration {
-                keyword,
-                name,
-                indices,
-                ends: None,
-                body,
-                replaces: None,
-            });
+        let declaration = choice((
+            (keyword(Keyword::Let).or(keyword(Keyword::Source)))
+                .then(head.clone())
+                .then(value.map(Body::Value)),
+            keyword(Keyword::Fn)
+                .then(self.name().map(|name| (name, Vec::new())))
+                .then(function.map(|(parameters, value)| Body::Function { parameters, value })),
+            keyword(Keyword::Class).then(head.clone()).then(fields.clone().map(Body::Fields)),
+            keyword(Keyword::Site).then(head.clone()).then(
+                fields.clone().or_not().map(|fields| Body::Fields(fields.unwrap_or_default())),
+            ),
+            keyword(Keyword::Route).then(head.clone()).then(route.map(
+                |((traffic, (path, to, alternatives)), class)| Body::Route {
+                    traffic,
+                    path,
+                    to,
+                    alternatives,
+                    class,
+                },
+            )),
+        ))
+        .map(|((keyword, (name, indices)), body)| Declaration {
+            keyword,
+            name,
+            indices,
+            ends: None,
+            body,
+            replaces: None,
+        });
         let node = group((
             keyword(Keyword::Buffer).or(keyword(Keyword::Link)),
             head.clone(),

@@ -86,6 +86,8 @@ pub enum Body {
         /// With `to`, it is the site that the traffic starts from.
         path: Expr,
         to: Option<Box<Expr>>,
+        /// Each follows an `else`.
+        alternatives: Vec<Expr>,
         class: Option<Expr>,
     },
     /// Did not parse. The name is still declared, so its uses raise no further errors.
@@ -102,9 +104,12 @@ impl Declaration {
         let body = match &self.body {
             Body::Value(value) | Body::Function { value, .. } => vec![value],
             Body::Fields(fields) => fields.iter().map(|field| &field.value).collect(),
-            Body::Route { traffic, path, to, class } => {
-                [traffic, path].into_iter().chain(to.as_deref()).chain(class).collect()
-            }
+            Body::Route { traffic, path, to, alternatives, class } => [traffic, path]
+                .into_iter()
+                .chain(to.as_deref())
+                .chain(alternatives)
+                .chain(class)
+                .collect(),
             Body::Broken => Vec::new(),
         };
         self.indices

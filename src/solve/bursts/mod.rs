@@ -1,4 +1,4 @@
-//! One buffer fed by on-off sources whose periods are not of phase type.
+//! One buffer fed by sources whose periods are not of phase type.
 
 pub mod simulate;
 
@@ -55,20 +55,38 @@ pub fn refined(problem: &BurstsNode, _: &Session) -> Result<Answer, Failure> {
 pub fn long_bursts(queue: &Queue, level: f64) -> (f64, f64) {
     let (mix, room) = (&queue.mix, queue.room() - queue.mix.over(Chain::mean));
     let shortest = level / (mix.peak() - queue.capacity);
-    let shortest =
-        shortest.max(1e-3 * largest(mix.sources::<Bursts>().map(|(source, _)| source.on.mean())));
+    let shortest = shortest.max(
+        1e-3 * largest(
+            mix.sources::<Bursts>()
+                .flat_map(|(source, _)| source.bursts())
+                .map(|burst| burst.2.mean()),
+        ),
+    );
     let chance = |horizon: f64| {
         let crowd = |(source, count): (&Bursts, f64)| {
             let lasting = |period: &Law, time: f64| period.excess(time) / period.mean();
-            let on = source.share() * lasting(&source.on, horizon);
-            let off = (1.0 - source.share()) * lasting(&source.off, horizon);
+            let Some([pause, burst]) = source.as_on_off() else {
+                let mut levels = Vec::from_iter(
+                    source
+                        .states()
+                        .map(|(rate, share, stay)| (rate, share * lasting(stay, horizon))),
+                );
+                levels.push((
+                    source.mean(),
+                    (1.0 - levels.iter().map(|level| level.1).sum::<f64>()).max(0.0),
+                ));
+                return Crowd::new(count, levels);
+            };
+            let usual = source.stand_in.stationary[1];
+            let on = usual * lasting(burst, horizon);
+            let off = (1.0 - usual) * lasting(pause, horizon);
             let changing = (1.0 - on - off).max(1e-12);
-            let share = ((source.share() - on) / changing).clamp(0.0, 1.0);
-            let spread = (lasting(&source.on, horizon / 4.0) / 3.0).sqrt();
+            let share = ((usual - on) / changing).clamp(0.0, 1.0);
+            let spread = (lasting(burst, horizon / 4.0) / 3.0).sqrt();
             let (low, high) = (share * (1.0 - spread), share + (1.0 - share) * spread);
             let levels =
                 [(0.0, off), (low, changing * (1.0 - share)), (high, changing * share), (1.0, on)];
-            Crowd::new(count, levels.map(|(part, chance)| (part * source.peak, chance)).into())
+            Crowd::new(count, levels.map(|(part, chance)| (part * source.peak(), chance)).into())
         };
         let moment = TotalRate {
             crowds: mix.sources().map(crowd).collect(),

@@ -7,7 +7,7 @@ use crate::base::Sort;
 use crate::numeric::{largest, maximum, smallest};
 use crate::problem::{Answer, Event, FluidNode, Queue};
 use crate::solve::instant::link;
-use crate::solve::sampling::Session;
+use crate::solve::sampling::{Failure, Session};
 use crate::traffic::{FluidMix, Mix};
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -42,6 +42,13 @@ pub enum Shape {
     Curved { kinds: Vec<usize>, staircase: Arc<Staircase> },
 }
 
+/// The exact solver of a fluid buffer. It is of another family, so the caller brings it.
+#[derive(Clone, Copy)]
+pub struct BufferLoss {
+    pub seconds: fn(&FluidNode) -> Result<f64, String>,
+    pub solve: fn(&FluidNode, &Session) -> Result<Answer, Failure>,
+}
+
 /// The exact rules found so far.
 #[derive(Default)]
 pub struct Staircases(HashMap<Vec<u64>, Rule>);
@@ -52,9 +59,10 @@ pub type Kind = (FluidMix, f64);
 impl Admission {
     pub fn rule(
         self,
-        capacity: f64,
+        (capacity, size): (f64, f64),
         kinds: &[Kind],
         known: &mut Staircases,
+        buffer_loss: BufferLoss,
         session: &Session,
     ) -> Result<Rule, Refusal> {
         let needs = kinds.iter().map(|kind| kind.0.peak()).collect();
@@ -69,13 +77,22 @@ impl Admission {
             Admission::Exact(loss) if peak > capacity && loss > 0.0 => loss,
             _ => return Ok(by_peaks),
         };
-        let numbers = [capacity, allowed].into_iter().chain(most.iter().copied());
+        let numbers = [capacity, size, allowed].into_iter().chain(most.iter().copied());
         let mixes = kinds.iter().flat_map(|kind| kind.0.fingerprint());
         let key: Vec<u64> = numbers.map(f64::to_bits).chain(mixes).collect();
         if let Some(rule) = known.0.get(&key) {
             return Ok(rule.clone());
         }
-        let survey = Survey { capacity, kinds, allowed, session, seconds: 0.0, worst_loss: 0.0 };
+        let survey = Survey {
+            capacity,
+            size,
+            buffer_loss,
+            kinds,
+            allowed,
+            session,
+            seconds: 0.0,
+            worst_loss: 0.0,
+        };
         Ok(known.0.entry(key).insert_entry(survey.rule(&most)?).get().clone())
     }
 }
@@ -121,6 +138,8 @@ fn by_bandwidths(capacity: f64, kinds: &[Kind], allowed: f64) -> Option<Rule> {
 /// counts that are allowed beside the others form one range.
 struct Survey<'a> {
     capacity: f64,
+    size: f64,
+    buffer_loss: BufferLoss,
     kinds: &'a [Kind],
     allowed: f64,
     session: &'a Session<'a>,
@@ -207,19 +226,36 @@ impl Survey<'_> {
 
     fn fits(&mut self, counts: impl Iterator<Item = (usize, usize)>) -> Result<bool, Refusal> {
         let mix = Mix::sum(counts.map(|(kind, count)| (&self.kinds[kind].0, count as f64)));
-        let problem =
-            FluidNode { queue: Queue { mix, capacity: self.capacity }, event: Event::Loss(0.0) };
+        let problem = FluidNode {
+            queue: Queue { mix, capacity: self.capacity },
+            event: Event::Loss(self.size),
+        };
         let evident = problem.evident();
-        self.seconds += evident.map_or_else(|| link::seconds(&problem.queue), |_| 0.0);
+        self.seconds += match evident {
+            Some(_) => 0.0,
+            None if self.size > 0.0 => {
+                (self.buffer_loss.seconds)(&problem).unwrap_or(f64::INFINITY)
+            }
+            None => link::seconds(&problem.queue),
+        };
         if self.seconds > MAX_SECONDS {
             return Err(Refusal::RegionTooLarge);
         }
         // A quick rule is worth finishing even after the time is up.
         let unhurried = Session::default();
         let session = if self.seconds < 0.05 { &unhurried } else { self.session };
-        let solved = || link::solve(&problem, session).map(|loss| Answer::probability(loss).value);
+        let solved = || match self.size > 0.0 {
+            true => (self.buffer_loss.solve)(&problem, session).map(|loss| loss.value),
+            false => link::solve(&problem, session).map(|loss| Answer::probability(loss).value),
+        };
         let loss = session.check().and_then(|()| evident.map_or_else(solved, Ok));
-        let loss = loss.map_err(|_| Refusal::Stopped)?;
+        let loss = loss.map_err(|failure| {
+            if let Failure::Stopped(_) = failure {
+                Refusal::Stopped
+            } else {
+                Refusal::RegionTooLarge
+            }
+        })?;
         if loss <= self.allowed {
             self.worst_loss = self.worst_loss.max(loss);
         }

@@ -1,6 +1,6 @@
 //! From links and calls as they are offered, to networks in whole units.
 
-use super::admission::{Admission, Kind, Shape, Staircases};
+use super::admission::{Admission, BufferLoss, Kind, Shape, Staircases};
 use super::link::{Group, gcd, log_tail_bound};
 use super::network::{Class, Link, Needs, Network, occupy};
 use super::region::Region;
@@ -22,10 +22,13 @@ const GENEROUS: f64 = 1.0 + 1e-13;
 
 pub struct OfferedLink {
     pub capacity: f64,
+    /// It is 0 for a link with no buffer.
+    pub size: f64,
     pub in_circuits: bool,
     pub admission: Admission,
 }
 
+#[derive(Clone)]
 pub struct OfferedCalls {
     pub load: f64,
     pub demand: Demand,
@@ -33,6 +36,7 @@ pub struct OfferedCalls {
     pub path: Vec<(usize, f64)>,
 }
 
+#[derive(Clone)]
 pub enum Demand {
     Steady(f64),
     Bursty(FluidMix),
@@ -42,6 +46,8 @@ pub enum Demand {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Refusal {
     TooManyCalls,
+    /// It is too fine to be followed unit by unit.
+    TooManyUnits,
     RegionTooLarge,
     Stopped,
 }
@@ -88,6 +94,7 @@ impl Layout {
         links: &[OfferedLink],
         calls: &[OfferedCalls],
         known: &mut Staircases,
+        buffer_loss: BufferLoss,
         session: &Session,
     ) -> Result<Layout, (usize, Refusal)> {
         let mut users = vec![Vec::new(); links.len()];
@@ -116,7 +123,13 @@ impl Layout {
                 continue;
             }
             let (kinds, users) = kinds_of(calls, &users);
-            let rule = link.admission.rule(link.capacity, &kinds, known, session);
+            let rule = link.admission.rule(
+                (link.capacity, link.size),
+                &kinds,
+                known,
+                buffer_loss,
+                session,
+            );
             let rule = rule.map_err(|refusal| (origin, refusal))?;
             let widest = largest(kinds.iter().map(|kind| kind.0.peak()));
             layout.grains[origin] = Grain { unit: None, widest, is_uneven: kinds.len() > 1 };
@@ -314,14 +327,8 @@ impl Row {
         largest(self.needs.iter().map(|need| need.1))
     }
 
-    /// The largest amount of which all needs are multiples, unless that is absurdly fine.
     fn unit(&self) -> Option<f64> {
-        let least = self.needs.iter().map(|need| need.1).reduce(f64::min)?;
-        let parts = self.needs.iter().try_fold(1.0, |parts: f64, need| {
-            let divisor = denominator(need.1 / least)?;
-            Some(parts * divisor / gcd(parts, divisor)).filter(|&parts| parts <= 1e6)
-        });
-        Some(least / parts?)
+        common_unit(self.needs.iter().map(|need| need.1))
     }
 
     /// Before this step, `circuits` only says whether the link is counted in them.
@@ -347,6 +354,16 @@ impl Row {
         link.circuits = if link.circuits > 0.0 && unit.fract() == 0.0 { unit } else { 1.0 };
         Ok(())
     }
+}
+
+/// The largest amount of which all needs are multiples, unless that is absurdly fine.
+pub fn common_unit(mut needs: impl Iterator<Item = f64> + Clone) -> Option<f64> {
+    let least = needs.clone().reduce(f64::min)?;
+    let parts = needs.try_fold(1.0, |parts: f64, need| {
+        let divisor = denominator(need / least)?;
+        Some(parts * divisor / gcd(parts, divisor)).filter(|&parts| parts <= 1e6)
+    });
+    Some(least / parts?)
 }
 
 /// The least whole number that makes `ratio` whole, by continued fractions.

@@ -1,6 +1,7 @@
 //! One link on its own.
 
 use crate::base::Sort;
+pub use crate::numeric::erlang_b;
 use crate::numeric::log_sum_exp;
 
 /// The longest table of occupancies: 80 MB.
@@ -29,18 +30,6 @@ impl Group {
 /// Σ load × need^power: with no limit, the occupancy's cumulant of that order.
 pub fn cumulant(groups: &[Group], power: i32) -> f64 {
     groups.iter().fold(0.0, |sum, group| sum + group.load * group.need.powi(power))
-}
-
-/// Erlang's loss formula, from the series for its inverse. That has ended, or left the range of
-/// numbers, within about 40 √circuits terms.
-pub fn erlang_b(load: f64, circuits: f64) -> f64 {
-    let (mut sum, mut term, mut left) = (1.0, 1.0, circuits);
-    while left > 0.0 && sum < 1e300 && term > 1e-24 * sum {
-        term *= left / load;
-        sum += term;
-        left -= 1.0;
-    }
-    1.0 / sum
 }
 
 /// How many units are in use on a link of `capacity`, by the recursion of Kaufman (1981) and

@@ -14,12 +14,15 @@ mod network;
 mod order;
 mod region;
 pub mod simulate;
+pub mod trunking;
 
-pub use admission::{Admission, Staircases};
+pub use admission::{Admission, BufferLoss, Staircases};
 pub use bound::upper_bound;
 pub use dual::{Mode, likeliest, tilted_logs};
-pub use layout::{Demand, Grain, Layout, OfferedCalls, OfferedLink, Refusal};
-pub use link::{Group, MAX_UNITS, cumulant, erlang_b, gcd, occupancy, reach, refused, saddle};
+pub use layout::{Demand, Grain, Layout, OfferedCalls, OfferedLink, Refusal, common_unit};
+pub use link::{
+    Group, MAX_UNITS, cumulant, erlang_b, gcd, log_tail_bound, occupancy, reach, refused, saddle,
+};
 pub use network::{Class, Link, Network, Shelf, occupy};
 pub use order::{Bundle, ConvolutionOrder};
 

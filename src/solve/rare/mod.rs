@@ -84,10 +84,13 @@ impl Split {
                     vec![(count * source.share() / duration, duration)]
                 }
                 AnySource::Bursts(source) => {
-                    let rate = count * source.share() / source.on.mean();
-                    let (usual, long) = source.on.split(exposure.chance);
-                    let periods = long.into_iter().chain([(1.0, usual)]);
-                    periods.map(|(chance, on)| (chance * rate, on.mean())).collect()
+                    let spells = source.bursts().flat_map(|(_, share, stay)| {
+                        let (rate, (usual, long)) =
+                            (count * share / stay.mean(), stay.split(exposure.chance));
+                        let periods = long.into_iter().chain([(1.0, usual)]);
+                        periods.map(move |(chance, on)| (chance * rate, on.mean()))
+                    });
+                    spells.collect()
                 }
                 AnySource::Measured(Measured::Trace(Trace { volumes, interval, .. })) => {
                     let spikes =

@@ -49,6 +49,8 @@ impl Class {
         let (Chain { jumps, stationary, .. }, states) = (&self.chain, self.chain.states());
         if time.is_infinite() {
             return (Matrix::from_fn(states, states, |_, to| stationary[to]), true);
+        } else if let Some(bursts) = self.bursts.as_ref().filter(|_| states != 2) {
+            return super::stays::moves(bursts, time);
         } else if states != 2 {
             let mut moves = exponential(jumps, &vec![0.0; states], time).0;
             moves.row_iter_mut().for_each(|mut row| row /= row.sum());
@@ -91,7 +93,7 @@ impl Class {
         let stays =
             self.chain.jumps.row_iter().map(|row| 1.0 / row.sum()).filter(|stay| stay.is_finite());
         let memory = match &self.bursts {
-            Some(bursts) if bursts.on.is_heavy() || bursts.off.is_heavy() => {
+            Some(bursts) if bursts.stays.iter().any(Law::is_heavy) => {
                 self.lasts.as_ref().map_or(0.0, Law::mean).max(10.0 * stays.sum::<f64>())
             }
             _ => stays.sum::<f64>().max(self.chain.memory()),

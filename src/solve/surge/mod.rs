@@ -3,6 +3,7 @@
 
 mod class;
 pub mod simulate;
+mod stays;
 mod times;
 mod window;
 

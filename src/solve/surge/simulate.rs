@@ -27,7 +27,7 @@ struct Followed<'a> {
     moment: TotalRate,
     time: f64,
     /// Each class may have samplers for periods that its chain only stands in for, and for the call's duration.
-    periods: Vec<(Option<[Periods; 2]>, Option<Periods>)>,
+    periods: Vec<(Option<Vec<Periods>>, Option<Periods>)>,
 }
 
 pub fn cost(problem: &Problem) -> Result<f64, String> {

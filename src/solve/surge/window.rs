@@ -5,6 +5,7 @@
 //! of the measurement.
 
 use super::class::Class;
+use super::stays::AfterWindow;
 use super::{Outlook, Problem};
 use crate::numeric::{Matrix, Vector, exponential, maximum, smallest};
 use crate::solve::instant::TotalRate;
@@ -65,17 +66,36 @@ impl Window {
 
     pub(super) fn outlooks(&self, problem: &Problem, time: f64) -> Vec<Outlook> {
         let classes = &problem.classes;
+        // General stays remember their ages, so those are followed through the window and on in one go.
+        let moves = |class: &Class| match class.bursts {
+            Some(_) => Matrix::identity(class.chain.states(), class.chain.states()),
+            None => class.moves(time).0,
+        };
         let later: Vec<(Matrix, f64)> =
-            classes.iter().map(|class| (class.moves(time).0, class.survival(time))).collect();
+            classes.iter().map(|class| (moves(class), class.survival(time))).collect();
         let unit = |class: &Class| (1.0 + self.length / class.time_scales().0) / class.chain.peak();
         let scale = smallest(classes.iter().map(unit));
         let mean = classes.iter().map(|class| class.count * class.chain.mean()).sum();
         let outlook = |(chance, slices): (f64, Slices)| {
+            let (gap, length) = match (self.weighting, &slices[..]) {
+                (Weighting::Exponential, _) => (0.0, 2.0 * self.length),
+                (_, [(gap, _), (length, _)]) => (*gap, *length),
+                _ => (0.0, self.length),
+            };
+            let general = classes
+                .iter()
+                .map(|class| Some(AfterWindow::new(class.bursts.as_ref()?, length, gap + time)));
+            let general = Vec::from_iter(general);
             let given = |position: f64| {
                 let tilt = scale * position.sinh();
                 let (mut exponent, mut crowds) = (tilt * self.rate, Vec::new());
-                for (class, (moves, survival)) in classes.iter().zip(&later) {
-                    let (log_moment, start) = weighted(class, &slices, tilt);
+                for ((class, (moves, survival)), general) in
+                    classes.iter().zip(&later).zip(&general)
+                {
+                    let (log_moment, start) = match general {
+                        Some(general) => general.weighted(tilt),
+                        None => weighted(class, &slices, tilt),
+                    };
                     exponent -= class.count * log_moment;
                     crowds.push(class.crowd(class.count, start.as_slice(), moves, *survival));
                 }

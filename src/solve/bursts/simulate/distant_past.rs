@@ -18,7 +18,7 @@ const MARGIN: f64 = 50.0;
 
 pub struct DistantPast {
     stages: Vec<Stage>,
-    peaks: Vec<f64>,
+    classes: usize,
     /// The capacity that the steady traffic leaves.
     room: f64,
 }
@@ -32,24 +32,25 @@ struct Stage {
 struct Averaged {
     /// A source that is in no long period sends at this rate.
     rate: f64,
-    /// These say how often such a source starts a long period off or on, and how long that lasts.
-    starts: [f64; 2],
-    lengths: Option<[Sampler; 2]>,
+    /// For each state, it holds how often such a source starts a long period there, its rate, and how long that lasts.
+    long: Vec<(f64, f64, Sampler)>,
 }
 
 impl DistantPast {
     /// Each class comes with its mean rate, and with its periods unless it is a Markov source.
     pub fn new(queue: &Queue, classes: &[(Option<&Bursts>, f64)], mut depth: f64) -> DistantPast {
         let sources = || classes.iter().filter_map(|class| class.0);
-        let parts = sources().flat_map(|source| source.on.parts.iter().map(|part| part.mean()));
-        let (longest, peak) = (largest(parts), largest(sources().map(|source| source.peak)));
-        let swing = 2.0 * queue.mix.over(|source: &Bursts| source.peak * source.mean());
+        let parts = sources()
+            .flat_map(Bursts::bursts)
+            .flat_map(|burst| burst.2.parts.iter().map(|part| part.mean()));
+        let (longest, peak) = (largest(parts), largest(sources().map(|source| source.peak())));
+        let swing = 2.0 * queue.mix.over(|source: &Bursts| source.peak() * source.mean());
         let data_per_second = MARGIN * peak.max(swing / -queue.mean_drift());
         let mut stages = Vec::new();
         while depth < DEEPER * data_per_second * longest {
             let averaged = |&(source, mean): &(Option<&Bursts>, f64)| match source {
                 Some(source) => Averaged::new(source, depth / data_per_second),
-                None => Averaged { rate: mean, starts: [0.0; 2], lengths: None },
+                None => Averaged { rate: mean, long: Vec::new() },
             };
             stages.push(Stage {
                 bottom: -DEEPER * depth,
@@ -57,8 +58,7 @@ impl DistantPast {
             });
             depth *= DEEPER;
         }
-        let peaks = classes.iter().map(|class| class.0.map_or(0.0, |source| source.peak)).collect();
-        DistantPast { stages, peaks, room: queue.room() }
+        DistantPast { stages, classes: classes.len(), room: queue.room() }
     }
 
     /// Whether the net input, now at `height`, ever passes `top`. For each source, `periods` has
@@ -69,15 +69,18 @@ impl DistantPast {
         (mut height, top): (f64, f64),
         run: &mut Run,
     ) -> Option<bool> {
-        let (mut clocks, mut averaged) = (Clocks::default(), vec![0.0; self.peaks.len()]);
+        let (mut clocks, mut averaged) = (Clocks::default(), vec![0.0; self.classes]);
         periods.iter().enumerate().for_each(|(place, period)| clocks.add(period.0, place));
         let (mut now, mut rate) = (0.0, periods.iter().map(|period| period.2).sum::<f64>());
         for Stage { bottom, classes } in &self.stages {
             while height >= *bottom {
                 run.tick()?;
                 let counted = || classes.iter().zip(&averaged);
-                let starts =
-                    || counted().flat_map(|(class, count)| class.starts.map(|rate| count * rate));
+                let starts = || {
+                    counted().flat_map(|(class, count)| {
+                        class.long.iter().map(move |long| count * long.0)
+                    })
+                };
                 let drift = rate + counted().map(|(class, count)| count * class.rate).sum::<f64>()
                     - self.room;
                 let (total, clock) = (starts().sum::<f64>(), clocks.soonest());
@@ -97,9 +100,12 @@ impl DistantPast {
                     (averaged[class], rate) = (averaged[class] + 1.0, rate - its_rate);
                 } else if next == start {
                     let picked = pick(starts(), total, run.random)?;
-                    let (class, is_on) = (picked / 2, picked % 2);
-                    let length = classes[class].lengths.as_ref()?[is_on].draw(run.random);
-                    let its_rate = is_on as f64 * self.peaks[class];
+                    let mut states = classes
+                        .iter()
+                        .enumerate()
+                        .flat_map(|(id, class)| class.long.iter().map(move |long| (id, long)));
+                    let (class, &(_, its_rate, ref lengths)) = states.nth(picked)?;
+                    let length = lengths.draw(run.random);
                     clocks.add(now + length, periods.len());
                     periods.push((length, class, its_rate));
                     (averaged[class], rate) = (averaged[class] - 1.0, rate + its_rate);
@@ -113,14 +119,18 @@ impl DistantPast {
 impl Averaged {
     /// A cycle's short periods take their mean time, and bring a long one with its chance.
     fn new(source: &Bursts, length: f64) -> Averaged {
-        let periods = [&source.off, &source.on];
-        let [off, on] = periods.map(|period| period.mean_within(length));
-        let cycle = (off + on).max(1e-6 * source.on.mean());
-        let long = periods.map(|period| period.longer_than(length));
+        let entries =
+            || source.states().map(|(rate, share, stay)| (rate, share / stay.mean(), stay));
+        let short =
+            || entries().map(|(rate, often, stay)| (rate, often * stay.mean_within(length)));
+        let time = short().map(|state| state.1).sum::<f64>().max(1e-6);
+        let long = entries().map(|(rate, often, stay)| {
+            let (chance, longer) = stay.longer_than(length);
+            (often * chance / time, rate, Sampler::new(&longer))
+        });
         Averaged {
-            rate: source.peak * on / cycle,
-            starts: [long[0].0 / cycle, long[1].0 / cycle],
-            lengths: Some([Sampler::new(&long[0].1), Sampler::new(&long[1].1)]),
+            rate: short().map(|state| state.0 * state.1).sum::<f64>() / time,
+            long: long.collect(),
         }
     }
 }

@@ -110,13 +110,22 @@ impl<'a> Paths<'a> {
             }
             for (source, count) in route.mix.sources::<Bursts>() {
                 laws.push((Some(source), source.mean()));
-                add(source.stand_in(), count, source.periods().into());
+                // Two states alternate either way.
+                let chain = if source.stays.len() > 2 {
+                    source.stand_in.reversed()
+                } else {
+                    source.stand_in.clone()
+                };
+                add(chain, count, source.periods());
             }
         }
         let classes_bursts =
             queue.mix.sources::<Chain>().map(|(chain, _)| chain.peak() * chain.memory());
-        let bursts =
-            queue.mix.sources::<Bursts>().map(|(source, _)| source.peak * source.on.mean());
+        let bursts = queue
+            .mix
+            .sources::<Bursts>()
+            .flat_map(|(source, _)| source.bursts())
+            .map(|(rate, _, stay)| rate * stay.mean());
         let burst = largest(bursts.chain(classes_bursts));
         let swing = bufferless.mix.variance() / -bufferless.mean_drift();
         let depth = match queue.has_long_memory() {

@@ -76,7 +76,7 @@ pub fn solve(problem: &Problem, session: &Session) -> Result<Answer, Failure> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::solve::calls::{Admission, Demand, Layout, OfferedCalls, OfferedLink};
+    use crate::solve::calls::{Admission, BufferLoss, Demand, Layout, OfferedCalls, OfferedLink};
     use proptest::prelude::*;
 
     proptest! {
@@ -89,7 +89,7 @@ mod tests {
             is_handover: bool,
         ) {
             let link = |capacity: u32| {
-                OfferedLink { capacity: capacity.into(), in_circuits: true, admission: Admission::PeakRate }
+                OfferedLink { capacity: capacity.into(), size: 0.0, in_circuits: true, admission: Admission::PeakRate }
             };
             let calls = classes.iter().map(|(log_load, needs)| OfferedCalls {
                 load: log_load.exp(),
@@ -97,7 +97,8 @@ mod tests {
                 path: needs.iter().map(|&need| f64::from(need.max(0))).enumerate().collect(),
             });
             let (calls, session) = (calls.collect::<Vec<_>>(), Session::default());
-            let layout = Layout::new(&capacities.map(link), &calls, &mut Default::default(), &session).unwrap();
+            let no_buffers = BufferLoss { seconds: |_| Ok(0.0), solve: |_, _| Err(Failure::Unsuited) };
+            let layout = Layout::new(&capacities.map(link), &calls, &mut Default::default(), no_buffers, &session).unwrap();
             let problem = layout.problem(0, is_handover.then_some(1));
             prop_assume!(problem.evident.is_none());
             let share = |(blocked, free): (f64, f64)| blocked / (blocked + free);

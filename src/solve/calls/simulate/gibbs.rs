@@ -144,13 +144,60 @@ pub fn gibbs(problem: &Problem, session: &Session) -> Result<Answer, Failure> {
 /// Averages over the calls of one class in each state (Lassila 1999, 5.4.2): the class that needs
 /// the most gates, and for a fresh call its own.
 pub fn conditional(problem: &Problem, session: &Session) -> Result<Answer, Failure> {
+    vetted(problem, &Sweeps { problem, column: likest_class(problem) }, session)
+}
+
+/// The same for independent states, which need not fit (Lassila 1999, 5.4.3).
+pub fn conditional_direct(problem: &Problem, session: &Session) -> Result<Answer, Failure> {
+    let column = likest_class(problem).ok_or(Failure::Unsuited)?;
+    let mut at_most = vec![1.0];
+    for erlang in Columns::of(&problem.network).0[column].1[1..].iter().rev() {
+        at_most.push(at_most[at_most.len() - 1] * (1.0 - erlang));
+    }
+    at_most.reverse();
+    vetted(problem, &IndependentColumns { problem, column, at_most }, session)
+}
+
+struct IndependentColumns<'a> {
+    problem: &'a Problem,
+    column: usize,
+    /// For each number, it holds the chance that the column's class has no more calls.
+    at_most: Vec<f64>,
+}
+
+impl Experiment for IndependentColumns<'_> {
+    fn run(&self, batch: &mut Batch) -> Option<Tally> {
+        let (network, mut fitting) = (&*self.problem.network, Vec::new());
+        let mut state = GibbsChain::new(network);
+        let refused = batch.collect(|random| {
+            state.used.fill(0.0);
+            for (id, (class, (poisson, _))) in
+                network.classes.iter().zip(&Columns::of(network).0).enumerate()
+            {
+                state.calls[id] = if id == self.column { 0.0 } else { poisson.draw(random) };
+                occupy(&mut state.used, &class.needs, state.calls[id]);
+            }
+            if !network.admits(&state.used) {
+                return 0.0;
+            }
+            let room = network.room(&network.classes[self.column].needs, &state.used);
+            let fits = self.at_most.get(room as usize).copied().unwrap_or(1.0);
+            fitting.push(fits);
+            fits * state.refused_along(self.column, self.problem)
+        })?;
+        let [numerator, denominator] =
+            [refused, fitting].map(|values| Moments::of(batch.samples, values));
+        Some(Tally { numerator, denominator: Some(denominator), events: 0 })
+    }
+}
+
+fn likest_class(problem: &Problem) -> Option<usize> {
     let likeness = |class: &Class| {
         let is_gate = |need: &&(usize, f64)| problem.gates.iter().any(|gate| gate.link == need.0);
         (class.needs == problem.call, class.needs.iter().filter(is_gate).count())
     };
     let classes = &problem.network.classes;
-    let column = (0..classes.len()).max_by_key(|&class| likeness(&classes[class]));
-    vetted(problem, &Sweeps { problem, column }, session)
+    (0..classes.len()).max_by_key(|&class| likeness(&classes[class]))
 }
 
 struct Sweeps<'a> {

@@ -1,16 +1,23 @@
 //! Estimates of blocking: `importance`, and the estimators of the literature beside it.
 
+mod bias;
 mod draws;
 mod gibbs;
 mod independent;
 mod inverse_convolution;
+mod metropolis;
 mod part;
 mod process;
 mod shifts;
 mod top_up;
 
-pub use gibbs::{chain_cost, conditional, gibbs};
-pub use process::{jump_chain, regenerative, regenerative_cost};
+pub use bias::{regenerative_mean, regenerative_mean_cost};
+pub use gibbs::{chain_cost, conditional, conditional_direct, gibbs};
+pub use metropolis::metropolis;
+pub use process::{
+    arrivals, continuous_time, departures, jump_chain, own_arrivals, own_arrivals_cost,
+    regenerative, regenerative_cost,
+};
 pub use shifts::{composite, direct, single_shift};
 
 use super::{Network, Problem, Shelf, upper_bound};

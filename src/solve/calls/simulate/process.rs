@@ -1,13 +1,14 @@
 //! Follows calls as they come and go (Lassila 1999, 4.3). Blocking does not depend on how long
 //! calls last, only on their load, so each lasts an exponential time of 1.
 
-use super::gibbs::{GibbsChain, WARM_UP};
+use super::gibbs::{GibbsChain, WARM_UP, chain_cost};
 use super::vetted;
 use crate::numeric::{Random, pick};
 use crate::problem::Answer;
 use crate::solve::calls::{Problem, occupy};
 use crate::solve::sampling::{Batch, Experiment, Failure, Moments, Session, Tally};
 use rand::RngExt;
+use rand_distr::Exp1;
 
 /// Two visits to the most likely state may be so many events apart, on average.
 const MAX_CYCLE: f64 = 1e6;
@@ -28,8 +29,8 @@ impl Process<'_> {
         Process { arrivals, present: state.calls.iter().sum(), state, events: 0 }
     }
 
-    /// Gives whether the event was an arrival, refused or not.
-    fn step(&mut self, random: &mut Random, halted: &dyn Fn() -> bool) -> Option<bool> {
+    /// Gives the class of the call if the event was an arrival, refused or not.
+    fn step(&mut self, random: &mut Random, halted: &dyn Fn() -> bool) -> Option<Option<usize>> {
         self.events += 1;
         if self.events.is_multiple_of(EVENTS_BETWEEN_CHECKS) && halted() {
             return None;
@@ -45,33 +46,79 @@ impl Process<'_> {
         occupy(used, needs, change);
         calls[class] += change;
         self.present += change;
-        Some(is_arrival)
+        Some(is_arrival.then_some(class))
     }
 }
 
-/// Weights each state of the jump chain by its mean duration.
-pub fn jump_chain(problem: &Problem, session: &Session) -> Result<Answer, Failure> {
-    vetted(problem, &WeightedSamples(problem), session)
+/// How the states of the jump chain are weighted, or which of them are taken.
+#[derive(Clone, Copy)]
+enum Taking {
+    MeanDurations,
+    DrawnDurations,
+    Arrivals,
+    /// A refused call counts as one that leaves at once.
+    Departures,
+    ArrivalsOf(usize),
 }
 
-struct WeightedSamples<'a>(&'a Problem);
+pub fn jump_chain(problem: &Problem, session: &Session) -> Result<Answer, Failure> {
+    vetted(problem, &Path(problem, Taking::MeanDurations), session)
+}
 
-impl Experiment for WeightedSamples<'_> {
+pub fn continuous_time(problem: &Problem, session: &Session) -> Result<Answer, Failure> {
+    vetted(problem, &Path(problem, Taking::DrawnDurations), session)
+}
+
+pub fn arrivals(problem: &Problem, session: &Session) -> Result<Answer, Failure> {
+    vetted(problem, &Path(problem, Taking::Arrivals), session)
+}
+
+pub fn departures(problem: &Problem, session: &Session) -> Result<Answer, Failure> {
+    vetted(problem, &Path(problem, Taking::Departures), session)
+}
+
+fn own_class(problem: &Problem) -> Option<usize> {
+    problem.network.classes.iter().position(|class| class.needs == problem.call)
+}
+
+pub fn own_arrivals_cost(problem: &Problem) -> Result<f64, String> {
+    own_class(problem).ok_or("it needs fresh calls that have a load")?;
+    chain_cost(problem)
+}
+
+pub fn own_arrivals(problem: &Problem, session: &Session) -> Result<Answer, Failure> {
+    let class = own_class(problem).ok_or(Failure::Unsuited)?;
+    vetted(problem, &Path(problem, Taking::ArrivalsOf(class)), session)
+}
+
+struct Path<'a>(&'a Problem, Taking);
+
+impl Experiment for Path<'_> {
     fn run(&self, Batch { samples, random, halted, .. }: &mut Batch) -> Option<Tally> {
         let mut process = Process::new(self.0);
         // A sample spans about as long as a call lasts.
         let span = (process.arrivals + process.present).ceil() + 1.0;
         let (mut blocked, mut total) = (Vec::new(), Vec::new());
+        let mut refuses = self.0.refusals(&process.state.used) > 0;
         for _ in 0..WARM_UP + *samples {
-            let mut times = (0.0, 0.0);
+            let mut sums = (0.0, 0.0);
             for _ in 0..span as u64 {
-                process.step(random, halted)?;
+                let present = process.present;
+                let arrival = process.step(random, halted)?;
+                let refused =
+                    std::mem::replace(&mut refuses, self.0.refusals(&process.state.used) > 0);
                 let time = process.arrivals.min(1.0) / (process.arrivals + process.present);
-                times.0 += if self.0.refusals(&process.state.used) > 0 { time } else { 0.0 };
-                times.1 += time;
+                let (weight, is_hit) = match self.1 {
+                    Taking::MeanDurations => (time, refuses),
+                    Taking::DrawnDurations => (time * random.sample::<f64, _>(Exp1), refuses),
+                    Taking::Arrivals => (f64::from(arrival.is_some()), refused),
+                    Taking::Departures => (f64::from(process.present <= present), refuses),
+                    Taking::ArrivalsOf(class) => (f64::from(arrival == Some(class)), refused),
+                };
+                sums = (sums.0 + if is_hit { weight } else { 0.0 }, sums.1 + weight);
             }
-            blocked.push(times.0);
-            total.push(times.1);
+            blocked.push(sums.0);
+            total.push(sums.1);
         }
         let [numerator, denominator] =
             [blocked, total].map(|times| Moments::of_series(&times[WARM_UP..]));
@@ -103,7 +150,7 @@ impl Experiment for Cycles<'_> {
             let (mut refused, mut arrived) = (0.0, 0.0);
             loop {
                 let would_refuse = self.0.refusals(&process.state.used) > 0;
-                let is_arrival = process.step(random, halted)?;
+                let is_arrival = process.step(random, halted)?.is_some();
                 refused += f64::from(is_arrival && would_refuse);
                 arrived += f64::from(is_arrival);
                 if process.state.calls == home {
