@@ -52,6 +52,7 @@ pub const ESTIMATORS: &[Estimator] = &[
     default("class_packets", "splitting", 0.2),
     default("class_paths", UNASKED, 0.15),
     default("users", "importance", 0.1),
+    default("trunking", "importance", 0.1),
     asked("calls", "composite", 0.1),
     asked("calls", "single_shift", 0.1),
     asked("common_calls", "direct", 0.1),
@@ -59,6 +60,12 @@ pub const ESTIMATORS: &[Estimator] = &[
     asked("common_calls", "conditional", 0.1),
     asked("common_calls", "jump_chain", 0.1),
     asked("common_calls", "regenerative", 0.1),
+    asked("common_calls", "conditional_direct", 0.1),
+    asked("common_calls", "metropolis", 0.1),
+    asked("common_calls", "continuous_time", 0.1),
+    asked("common_calls", "arrivals", 0.1),
+    asked("common_calls", "departures", 0.1),
+    asked("common_calls", "own_arrivals", 0.1),
 ];
 
 /// A model, less its last line, and that line.

@@ -7,7 +7,7 @@ const ALL_OF_STAR: &str =
 const ALL_OF_LARGE_STAR: &str = "for i in 1..20, j in i + 1..20 { show blocking(pair[i, j]) }";
 
 pub fn all() -> Vec<bool> {
-    vec![exact_star(), rarest_class(), large_star()]
+    vec![exact_star(), rarest_class(), large_star(), exchanges()]
 }
 
 fn exact_star() -> bool {
@@ -34,6 +34,18 @@ fn rarest_class() -> bool {
         format!("`direct`, {}", ms(plain)),
         plain / fast,
         1000.0,
+    )
+}
+
+fn exchanges() -> bool {
+    let model = std::fs::read_to_string("examples/exchanges.net").unwrap();
+    let seconds = median((1..=3).map(|seed| netdim(&model, 0.05, 2, seed).0));
+    row(
+        "All 45 routes of 10 meshed exchanges to ±5%",
+        ms(seconds),
+        "10 s allowed".into(),
+        10.0 / seconds,
+        1.0,
     )
 }
 

@@ -15,17 +15,19 @@ mod networks;
 mod oversized;
 mod packets;
 mod scaling;
+mod worst_cases;
 
 use std::process::ExitCode;
 
 type Family = (&'static str, fn() -> Vec<bool>);
-const FAMILIES: [Family; 10] = [
+const FAMILIES: [Family; 11] = [
     ("fluid", fluid::all),
     ("calls", calls::all),
     ("networks", networks::all),
     ("packets", packets::all),
     ("classes", classes::all),
     ("backbones", backbones::all),
+    ("worst_cases", worst_cases::all),
     ("admission", admission::all),
     ("data", data::all),
     ("limits", limits::all),

@@ -175,6 +175,7 @@ fn describe(problem: &Problem, asked: Option<&'static Method>) -> Option<Computa
         | Problem::Measured(_)
         | Problem::Replay(_)
         | Problem::Users(_)
+        | Problem::Regulated(_)
         | Problem::Slotted(_)
         | Problem::FluidStatistic(_)
         | Problem::PacketStatistic(_)

@@ -128,6 +128,9 @@ impl Evaluator<'_> {
         let network = self.buffer_network(node, "`full`", span)?;
         match self.limit(node, span, "give it a `size`")? {
             // That is where a buffer ends up as it shrinks.
+            0.0 if network.last().burst > 0.0 => {
+                self.statistic(&network, Statistic::Full(0.0), span)
+            }
             0.0 if !network.has_packets() => self
                 .probability(pose(&network, network.end(), Question::Whole(Event::Excess)).0, span),
             0.0 => Ok(Answer::exact(1.0)),
@@ -140,7 +143,7 @@ impl Evaluator<'_> {
         let network = self.buffer_network(node, "`time_to_overflow`", span)?;
         let (size, name) =
             (self.limit(node, span, "give it a `size`")?, &self.model.nodes[node].name);
-        if size == 0.0 {
+        if size == 0.0 && network.last().burst == 0.0 {
             return Err(undefined(
                 span,
                 format!("`{name}` has a size of 0, and so no busy periods"),

@@ -198,6 +198,7 @@ impl<'a> Evaluator<'a> {
             | Source::Packets { .. }
             | Source::Markov { .. }
             | Source::SemiMarkov { .. }
+            | Source::TokenBucket { .. }
             | Source::Trace { .. }
             | Source::Aligned { .. }
             | Source::Users { .. }

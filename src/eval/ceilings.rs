@@ -10,6 +10,7 @@ use crate::base::Span;
 use crate::model::{Metric, Source, Term, Worst};
 use crate::numeric::{log_moment, positive_root_within};
 use foldhash::HashMap;
+use std::collections::hash_map::Entry;
 use std::f64::consts::E;
 use std::rc::Rc;
 
@@ -81,9 +82,11 @@ impl<'a> Evaluator<'a> {
     /// Gives a value for each case that the expression cannot exceed there, or −∞ for a case that is just as the intact network.
     pub(super) fn ceilings(&mut self, worst: &Worst) -> Option<Vec<f64>> {
         let (set, term) = (worst.failures?, |term: Option<usize>| Some(&self.model.terms[term?]));
-        let (term, from) = match term(worst.of.term())? {
-            &Term::Directed { of, site } => (term(of.term())?, Some(site)),
-            plain => (plain, None),
+        let whole = term(worst.of.term())?;
+        let (term, from) = if let &Term::Directed { of, site } = whole {
+            (term(of.term())?, Some(site))
+        } else {
+            (whole, None)
         };
         let &Term::Metric { ref metric, class: None, span } = term else { return None };
         let is_sound = worst.is_largest
@@ -161,7 +164,7 @@ impl<'a> Evaluator<'a> {
             let way = routing.way(route, case);
             let mut ceiling = f64::from(*way == Way::CutOff);
             for hop in way.hops() {
-                if !known.contains_key(&hop.arc) {
+                if let Entry::Vacant(place) = known.entry(hop.arc) {
                     let tails = self.tails(hop.arc, set, span)?;
                     let levels = &self.standing.sieve.levels;
                     let tilted = |crowd: &Crowd| {
@@ -172,7 +175,7 @@ impl<'a> Evaluator<'a> {
                         true => (tilted / tails.capacity).min(1.0),
                         false => 1.0,
                     };
-                    known.insert(hop.arc, (tails, part));
+                    place.insert((tails, part));
                 }
                 let (tails, part) = &known[&hop.arc];
                 let lost = tails.lost(place).min(part * tails.moments[place] / (E * tails.tilt));

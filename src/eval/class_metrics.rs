@@ -229,6 +229,7 @@ impl<'a> Evaluator<'a> {
         let slice = network.around(network.end());
         let (end, filling) = (slice.end(), slice.filling());
         let applies = slice.has_classes()
+            && !slice.is_regulated()
             && slice.is_one_port()
             && slice.peers(end).next().is_none()
             && !slice.has_packets()
@@ -257,6 +258,7 @@ impl<'a> Evaluator<'a> {
     ) -> Result<Option<Answer>, Fault> {
         let slice = network.around_marked_route();
         let applies = slice.has_classes()
+            && !slice.is_regulated()
             && slice.is_one_port()
             && slice.last().size.is_infinite()
             && slice.marked_is_typical();

@@ -4,6 +4,7 @@ use super::calls::KnownLayout;
 use super::ceilings::Sieve;
 use super::classes::Scope;
 use super::comparison::Comparison;
+use super::envelopes::KnownEnvelopes;
 use super::extremes::forbids;
 use super::fault::Fault;
 use super::graph::Graph;
@@ -53,6 +54,7 @@ pub struct Evaluator<'a> {
     /// A count was on trial when the standing's figures were worked out.
     counts_varied: bool,
     pub(super) layouts: Vec<KnownLayout>,
+    pub(super) known_envelopes: KnownEnvelopes,
     /// Sums of traces, by a digest of their parts.
     pub(super) sums: HashMap<u64, Arc<Series>>,
     memo: HashMap<(usize, Context), Answer>,
@@ -94,6 +96,7 @@ impl<'a> Evaluator<'a> {
             standing: Standing::default(),
             counts_varied: false,
             layouts,
+            known_envelopes: KnownEnvelopes::default(),
             sums,
             memo,
         }

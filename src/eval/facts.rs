@@ -58,10 +58,12 @@ impl<'a> Evaluator<'a> {
     pub fn node_facts(&mut self, node: usize, provisional: bool) -> Result<NodeFacts, Fault> {
         self.reset();
         let declared = &self.model.nodes[node];
-        if self.graph.calls.places[node].is_some() || self.is_in_backbone() {
+        let has_buckets = self.graph.reach[node].has_buckets;
+        if self.graph.calls.places[node].is_some() || self.is_in_backbone() || has_buckets {
             let capacity = self.capacity(node, declared.span)?;
             let mean = match self.is_in_backbone() {
                 true => self.busier_direction(node, declared.span)?,
+                false if has_buckets => self.mean_at(node, declared.span)?,
                 false => self.offered_to_link(node, declared.span)?,
             };
             let provisional = provisional || self.input_doubt.is_some();
@@ -70,7 +72,9 @@ impl<'a> Evaluator<'a> {
                 size: None,
                 mean,
                 peak: None,
-                overloaded: !self.graph.has_calls && mean > capacity,
+                overloaded: !self.graph.has_calls
+                    && declared.regulator.is_none()
+                    && mean > capacity,
                 decay: None,
                 provisional,
                 classes: Vec::new(),
@@ -87,10 +91,14 @@ impl<'a> Evaluator<'a> {
             overloaded &= network.can_fill()
                 && network.inflow(network.end()).mean() >= queue.capacity * (1.0 - 1e-13);
         }
+        // To drop what is over its rate is a policer's job.
+        overloaded &= !declared.is_policer();
         Ok(NodeFacts {
             classes: self.class_facts(node)?,
             capacity: queue.capacity,
-            size: declared.size.and_then(|size| self.input(size).ok()),
+            size: declared.size.and_then(|size| {
+                Some(self.input(size).ok()? + self.burst(node, declared.span).ok()?)
+            }),
             mean: queue.mix.mean(),
             peak: Some(queue.mix.peak()).filter(|peak| peak.is_finite()),
             overloaded,
@@ -140,6 +148,16 @@ impl<'a> Evaluator<'a> {
             let load = self.call_means(flows, span)?.0;
             return Ok(Summary::Calls {
                 load,
+                provisional: provisional || self.input_doubt.is_some(),
+            });
+        }
+        if self.model.has_token_bucket(flows) {
+            let sending = self.sending(flows, span)?;
+            let (mean, peak) = (sending.mean, super::envelopes::summed(&sending.copies).peak());
+            return Ok(Summary::Traffic {
+                mean,
+                peak,
+                bandwidth: None,
                 provisional: provisional || self.input_doubt.is_some(),
             });
         }

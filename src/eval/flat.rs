@@ -162,7 +162,7 @@ impl<'a> Evaluator<'a> {
         span: Span,
     ) -> Result<Vec<Answer>, Fault> {
         let model = &mut flat.model;
-        let of_nodes = model.nodes.iter().flat_map(|node| node.class_numbers().chain(node.latency));
+        let of_nodes = model.nodes.iter().flat_map(|node| node.other_numbers().chain(node.latency));
         let of_routes = model.routes.iter().flat_map(|route| {
             model.flow_inputs(&route.flows).into_iter().chain(route.weights.iter().copied())
         });

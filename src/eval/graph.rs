@@ -1,7 +1,7 @@
 //! What depends on what.
 
 use super::routing::Routing;
-use super::upstream::Feeders;
+use super::upstream::{Feeders, Reach};
 use crate::base::{Code, Diagnostic, Span, descend};
 use crate::model::{
     CallNetworks, Flow, Item, Metric, Model, NodeKind, Num, Subject, Term, Traffic,
@@ -17,6 +17,7 @@ pub struct Graph<'a> {
     pub cyclic: Vec<bool>,
     pub calls: &'a CallNetworks,
     pub feeders: Feeders,
+    pub reach: Vec<Reach>,
     pub routing: Routing<'a>,
     /// In a backbone, a failure might send that route anywhere.
     pub has_broken_route: bool,
@@ -47,6 +48,7 @@ impl<'a> Graph<'a> {
             cyclic: vec![false; model.terms.len()],
             calls: model.call_networks(),
             feeders: Feeders::of(model),
+            reach: Reach::of_nodes(model),
             routing: Routing::of(model),
             has_broken_route: model.routes.iter().any(|route| route.broken),
             has_only_links: model.nodes.iter().all(|node| node.kind == NodeKind::Link),
@@ -130,10 +132,13 @@ impl<'a> Graph<'a> {
             inputs.extend(node.size.filter(|_| {
                 reads_size || (node.queues.len() > 1 && !matches!(metric, Metric::Load { .. }))
             }));
-            inputs.extend(node.class_numbers().filter(|_| !matches!(metric, Metric::Load { .. })));
+            inputs.extend(node.other_numbers().filter(|_| !matches!(metric, Metric::Load { .. })));
             inputs.extend(node.latency.filter(|_| self.reads_latency(metric)));
         }
-        if !matches!(metric, Metric::Delay { .. }) || self.crosses_classes(metric) {
+        if !matches!(metric, Metric::Delay { .. })
+            || self.crosses_classes(metric)
+            || self.contracts(metric).is_any()
+        {
             for node in self.upstream(metric) {
                 inputs.extend(self.numbers_of(node));
                 inputs
@@ -157,7 +162,7 @@ impl<'a> Graph<'a> {
             let others = node
                 .size
                 .into_iter()
-                .chain(node.class_numbers())
+                .chain(node.other_numbers())
                 .chain(node.latency.filter(|_| matches!(metric, Metric::Latency { .. })));
             others.filter(|_| !is_load).chain([node.capacity])
         });
@@ -187,7 +192,15 @@ impl<'a> Graph<'a> {
     fn is_fields_only(&self, metric: &Metric) -> bool {
         matches!(metric, Metric::Delay { .. })
             && !self.crosses_classes(metric)
+            && !self.contracts(metric).is_any()
             && !self.model.nodes_of(metric).iter().any(|&node| self.model.nodes[node].in_packets)
+    }
+
+    pub fn contracts(&self, metric: &Metric) -> Reach {
+        self.model
+            .nodes_of(metric)
+            .iter()
+            .fold(Reach::default(), |all, &node| all.and(self.reach[node]))
     }
 
     fn crosses_classes(&self, metric: &Metric) -> bool {
@@ -212,7 +225,7 @@ impl<'a> Graph<'a> {
         [declared.capacity]
             .into_iter()
             .chain(declared.size)
-            .chain(declared.class_numbers())
+            .chain(declared.other_numbers())
             .chain(self.inputs_at(node))
     }
 
@@ -271,7 +284,7 @@ impl<'a> Graph<'a> {
             let mut nodes = vec![Vec::new(); self.model.holes.len()];
             for (id, node) in self.model.nodes.iter().enumerate() {
                 let holes = self.holes(
-                    node.size.into_iter().chain([node.capacity]).chain(node.class_numbers()),
+                    node.size.into_iter().chain([node.capacity]).chain(node.other_numbers()),
                 );
                 holes.into_iter().for_each(|hole| nodes[hole].push(id));
             }

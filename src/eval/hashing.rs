@@ -178,11 +178,10 @@ impl Evaluator<'_> {
             |route: usize| model.routes[route].flows.iter().map(|flow| &model.sources[flow.source]);
         let mut split =
             crossing.iter().filter(|route| route.1 < 1.0).flat_map(|route| sources(route.0));
-        let is_unfit = |source: &Source| {
-            source.is_recorded()
-                || matches!(source, Source::Calls { .. } | Source::BurstyCalls { .. })
-        };
-        if split.clone().all(is_divisible) || split.any(is_unfit) {
+        let is_unfit = |source: &Source| source.is_recorded() || source.is_calls();
+        let has_bucket =
+            crossing.iter().any(|route| model.has_token_bucket(&model.routes[route.0].flows));
+        if has_bucket || split.clone().all(is_divisible) || split.any(is_unfit) {
             return Ok(None);
         }
         crossing.sort_on(|route| Some(route.0) != marked);

@@ -13,12 +13,24 @@ use crate::traffic::{Bursts, Measured, Mix};
 
 impl<'a> Evaluator<'a> {
     pub fn metric(&mut self, metric: &'a Metric, span: Span) -> Result<Answer, Fault> {
+        if let Some(answer) =
+            self.backbone_metric(metric, span).or_else(|| self.under_contracts(metric, span))
+        {
+            return answer;
+        }
+        let by_laws = self.by_laws(metric, span);
+        match metric.is_worst_case() {
+            true => self.tightened(by_laws, metric, span),
+            false => by_laws,
+        }
+    }
+
+    /// Answers from what the sources are known to do, and from the sizes.
+    fn by_laws(&mut self, metric: &'a Metric, span: Span) -> Result<Answer, Fault> {
         let carries_calls = |node: &usize| self.graph.calls.places[*node].is_some();
         let model = self.model;
         let is_users = |flow: &Flow| matches!(model.sources[flow.source], Source::Users { .. });
-        if let Some(answer) =
-            self.backbone_metric(metric, span).or_else(|| self.over_classes(metric, span))
-        {
+        if let Some(answer) = self.over_classes(metric, span) {
             return answer;
         }
         let value = match metric {
@@ -184,6 +196,7 @@ impl<'a> Evaluator<'a> {
         };
         if self.graph.feeders.is_first(id)
             && self.model.nodes[id].queues.is_empty()
+            && self.model.nodes[id].regulator.is_none()
             && let Some(mut alone) =
                 FluidNode::of(self.node(id, size, span)?, self.offered(id, span)?, event)
         {
@@ -234,7 +247,11 @@ impl<'a> Evaluator<'a> {
                 .hint(PHASE_TYPE)
                 .into());
         }
-        if network.has::<Measured>() {
+        if network.around(network.end()).nodes.iter().rev().skip(1).any(|node| node.burst > 0.0) {
+            return Err(unsupported(span, "`decay` behind a policer or shaper")
+                .hint("`loss` and `overflow` still work")
+                .into());
+        } else if network.has::<Measured>() {
             return Err(undefined(
                 span,
                 "a trace or `fbm` has no decay rate".into(),

@@ -16,8 +16,7 @@ impl Evaluator<'_> {
     /// The only way from a model's node to a solver's. It names every field, so that none is left out.
     pub fn node(&mut self, origin: usize, size: f64, span: Span) -> Result<Node, Fault> {
         // The caller has the size from the first two, the next two are about calls, a latency belongs to the routes,
-        // the caller
-        // forms the queues, and `capacity` reads the rest.
+        // the caller forms the queues, and `capacity` and `burst` read the rest.
         let model::Node {
             kind: _,
             size: _,
@@ -25,6 +24,7 @@ impl Evaluator<'_> {
             admission: _,
             latency: _,
             queues: _,
+            regulator: _,
             capacity: _,
             broken: _,
             name: _,
@@ -33,7 +33,14 @@ impl Evaluator<'_> {
             policy,
         } = self.model.nodes[origin];
         let (capacity, policy) = (self.capacity(origin, span)?, policy.unwrap_or_default());
-        Ok(Node { capacity, size, in_packets, policy, service: None, origin })
+        let burst = self.burst(origin, span)?;
+        Ok(Node { capacity, size: size + burst, in_packets, policy, service: None, burst, origin })
+    }
+
+    /// It is 0 for all but a policer or shaper.
+    pub fn burst(&mut self, node: usize, span: Span) -> Result<f64, Fault> {
+        let regulator = self.model.nodes[node].regulator;
+        regulator.map_or(Ok(0.0), |regulator| self.ruled(model::Rule::Burst, regulator.burst, span))
     }
 
     /// All that bears on a node, which comes last and has the size given.

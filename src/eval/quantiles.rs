@@ -88,7 +88,15 @@ impl<'a> Evaluator<'a> {
 
     /// No quantile lies above the worst case.
     fn highest(&mut self, metric: &Metric, span: Span) -> f64 {
-        let worst = if let Metric::DelayQuantile { route, .. } = *metric {
+        let worst = if self.graph.contracts(metric).is_any() {
+            let extreme = match metric.subject() {
+                Subject::Node(&node) => Metric::Backlog { node, share: None },
+                Subject::Route(route) => Metric::Latency { route, share: None },
+                Subject::Traffic(_) | Subject::Calls(_) => return f64::MAX,
+            };
+            self.with_at_most(crate::solve::Effort::Quick, |this| this.by_envelopes(&extreme, span))
+                .unwrap_or(Err(Fault(None)))
+        } else if let Metric::DelayQuantile { route, .. } = *metric {
             self.worst_delay(route, span)
         } else if let Metric::Latency { route, .. } = *metric {
             self.worst_latency(route, span)
@@ -166,7 +174,8 @@ impl<'a> Evaluator<'a> {
             item.requirement.filter(|requirement| requirement.relation == Relation::AtMost)?.bound;
         let term = item.value.term().filter(|&term| !self.graph.cyclic[term])?;
         let Term::Metric { metric, class, span } = &self.model.terms[term] else { return None };
-        metric.is_quantile().then_some((metric, *class, limit, *span))
+        (metric.is_quantile() && !self.graph.contracts(metric).has_buckets)
+            .then_some((metric, *class, limit, *span))
     }
 
     pub fn limits_a_quantile(&self, item: &Item) -> bool {

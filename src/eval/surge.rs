@@ -111,6 +111,7 @@ impl<'a> Evaluator<'a> {
             | Source::Aligned { .. }
             | Source::Users { .. }
             | Source::Fbm { .. }
+            | Source::TokenBucket { .. }
             | Source::Calls { .. }
             | Source::BurstyCalls { .. } => {
                 let message = "a surge needs `onoff` sources without `slot`, `markov` sources or `constant` ones";

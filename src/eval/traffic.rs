@@ -78,6 +78,7 @@ impl<'a> Evaluator<'a> {
                     .into()
             }
             Source::Aligned { .. } | Source::Users { .. } => return Err(Fault(None)),
+            Source::TokenBucket { .. } => return Err(super::contracts::lawless(span)),
             Source::Fbm { mean, variance, hurst } => AnySource::Measured(Measured::Fbm {
                 mean: self.ruled(Rule::Rate, mean, span)?,
                 variance: self.ruled(Rule::Variance, variance, span)?,

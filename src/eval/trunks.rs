@@ -208,7 +208,7 @@ impl<'a> Evaluator<'a> {
         let mean = match self.standing.means.get(&route) {
             Some(&mean) => return Ok(mean),
             None if self.model.carries_calls(flows) => self.call_means(flows, span)?.1,
-            None => self.mix(flows.iter(), span)?.mean(),
+            None => self.mean_of(flows, span)?,
         };
         self.standing.means.insert(route, mean);
         Ok(mean)

@@ -96,6 +96,8 @@ fn offers(snapshot: &Snapshot, cursor: &Cursor, offset: usize) -> Vec<Offer> {
     };
     let own_fields = match cursor.keyword() {
         Some(Keyword::Link) => &LINK_FIELDS[..],
+        Some(Keyword::Shaper) => &crate::lang::check::SHAPER_FIELDS,
+        Some(Keyword::Policer) => &crate::lang::check::SHAPER_FIELDS[..3],
         Some(Keyword::Class) => &CLASS_FIELDS,
         Some(Keyword::Site) => &crate::lang::check::SITE_FIELDS,
         _ => &BUFFER_FIELDS,

@@ -156,7 +156,9 @@ impl Builder<'_, '_> {
             self.index.definitions[id].places.push((declaration.name.span, statement));
         }
         if let Body::Fields(_) = declaration.body {
-            let fields = ["capacity", "size"].map(|field| Some(declaration.field(field)?.span));
+            let fields = [["capacity", "rate"], ["size", "size"]].map(|names| {
+                Some(names.into_iter().find_map(|name| declaration.field(name))?.span)
+            });
             self.index.fields.insert(declaration.name.span, fields);
         }
         declaration

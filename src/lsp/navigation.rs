@@ -208,7 +208,7 @@ pub fn symbols(snapshot: &Snapshot, capabilities: &Capabilities) -> Vec<Value> {
         let kind = match keyword {
             Keyword::Fn => SymbolKind::FUNCTION,
             Keyword::Source if has_new_kinds => SymbolKind::OBJECT,
-            Keyword::Buffer | Keyword::Link => SymbolKind::CLASS,
+            keyword if keyword.is_node() => SymbolKind::CLASS,
             Keyword::Class => SymbolKind::ENUM,
             Keyword::Site => SymbolKind::OBJECT,
             Keyword::Route => SymbolKind::INTERFACE,

@@ -115,9 +115,15 @@ fn name(snapshot: &Snapshot, symbol: Symbol, start: usize) -> (Type, u32) {
         None => Type::PARAMETER,
         Some(Keyword::Fn) => Type::FUNCTION,
         Some(Keyword::Source) => Type::TYPE,
-        Some(Keyword::Buffer | Keyword::Link | Keyword::Class | Keyword::Site | Keyword::Route) => {
-            Type::CLASS
-        }
+        Some(
+            Keyword::Buffer
+            | Keyword::Link
+            | Keyword::Policer
+            | Keyword::Shaper
+            | Keyword::Class
+            | Keyword::Site
+            | Keyword::Route,
+        ) => Type::CLASS,
         Some(_) => Type::VARIABLE,
     };
     let declares = definition.places.iter().any(|(name, _)| name.file == 0 && name.start == start);

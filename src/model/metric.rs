@@ -235,6 +235,10 @@ impl Metric {
         )
     }
 
+    pub fn is_worst_case(&self) -> bool {
+        matches!(self, Delay { .. } | Latency { share: None, .. } | Backlog { share: None, .. })
+    }
+
     pub fn is_blocking(&self) -> bool {
         matches!(self, Blocking { .. } | LinkBlocking { .. } | Handover { .. })
     }

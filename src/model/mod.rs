@@ -22,11 +22,12 @@ pub use class::{Class, ClassQueue};
 pub use distribution::{Distribution, MAX_VALUES};
 pub use item::{Hole, Item, Relation, Requirement, Role, Using};
 pub use metric::{Metric, Subject, Traffic};
-pub use network::{Admission, Alternative, Node, NodeKind, Policy, Route};
+pub use network::{Admission, Alternative, Node, NodeKind, Policy, Regulator, Route};
 pub use op::{Op, tidied};
 pub use recording::Recording;
 pub use rules::{
-    MAX_STATES, Rule, check_callers, check_jumps, check_next, check_slots, check_weights,
+    MAX_STATES, Rule, check_bucket, check_callers, check_jumps, check_next, check_slots,
+    check_weights,
 };
 pub use source::{Arrivals, Callers, Flow, Source};
 pub use surge::{Measurement, Surge};
@@ -183,6 +184,10 @@ impl Model {
             }
         };
         flows.iter().flat_map(senders).map(|flow| self.sources[flow.source].is_packets())
+    }
+
+    pub fn has_token_bucket(&self, flows: &[Flow]) -> bool {
+        flows.iter().any(|flow| matches!(self.sources[flow.source], Source::TokenBucket { .. }))
     }
 
     pub fn carries_calls(&self, flows: &[Flow]) -> bool {

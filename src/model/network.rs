@@ -23,9 +23,19 @@ pub struct Node {
     pub latency: Option<Num>,
     /// They stand in their order of service. A node that has none serves all in order of arrival.
     pub queues: Vec<ClassQueue>,
+    /// It makes a buffer a policer or a shaper, whose rate is the capacity.
+    pub regulator: Option<Regulator>,
     pub span: Span,
     /// An error keeps it, or a route that may feed it, from being known.
     pub broken: bool,
+}
+
+/// Data passes at once for as long as there are tokens, and only then waits in the buffer.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Regulator {
+    pub burst: Num,
+    /// A policer has a size of 0, which the model does not write.
+    pub is_policer: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -85,9 +95,19 @@ impl Node {
         self.queues.iter().find(|queue| queue.class == class)
     }
 
-    /// Gives the weights of its classes, and their own sizes.
-    pub fn class_numbers(&self) -> impl Iterator<Item = Num> {
-        self.queues.iter().flat_map(|queue| [queue.weight].into_iter().chain(queue.size))
+    /// Gives its burst, the weights of its classes, and their own sizes.
+    pub fn other_numbers(&self) -> impl Iterator<Item = Num> {
+        let of_classes =
+            self.queues.iter().flat_map(|queue| [queue.weight].into_iter().chain(queue.size));
+        of_classes.chain(self.regulator.map(|regulator| regulator.burst))
+    }
+
+    pub fn capacity_field(&self) -> &'static str {
+        if self.regulator.is_some() { "rate" } else { "capacity" }
+    }
+
+    pub fn is_policer(&self) -> bool {
+        self.regulator.is_some_and(|regulator| regulator.is_policer)
     }
 
     pub fn capacity_rule(&self) -> Rule {

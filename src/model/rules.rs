@@ -36,6 +36,7 @@ pub enum Rule {
     Circuits,
     Load,
     Demand,
+    Burst,
     Callers,
     Reserve,
     Duration,
@@ -75,6 +76,7 @@ impl Rule {
             Rule::Circuits => ("a capacity", "ch"),
             Rule::Load => ("a load", "Erl"),
             Rule::Demand => ("a call's rate", ""),
+            Rule::Burst => ("a burst", "bit"),
             Rule::Callers => ("the number of callers", ""),
             Rule::Reserve => ("a reserve", ""),
             Rule::Duration => ("a call's duration", "s"),
@@ -141,6 +143,23 @@ pub fn check_weights(weights: &[f64], values: usize) -> Result<(), String> {
         Err("a weight must lie between 0 and 1".into())
     } else if (total - 1.0).abs() > 1e-9 {
         Err(format!("the weights must add up to 1, but add up to {total}"))
+    } else {
+        Ok(())
+    }
+}
+
+/// Takes the rate, the burst, the peak and the packet, as far as they are known.
+pub fn check_bucket([rate, burst, peak, packet]: [Option<f64>; 4]) -> Result<(), String> {
+    if let Some((burst, packet)) = burst.zip(packet).filter(|(burst, packet)| burst < packet) {
+        let [burst, packet] = [burst, packet].map(|size| show(size, "bit"));
+        Err(format!(
+            "the burst of {burst} is smaller than a packet of {packet}, which could then never be sent; raise `burst`"
+        ))
+    } else if let Some((peak, rate)) = peak.zip(rate).filter(|(peak, rate)| peak < rate) {
+        let [peak, rate] = [peak, rate].map(|rate| show(rate, "bit/s"));
+        Err(format!(
+            "the peak of {peak} is below the rate of {rate}; raise `peak`, or leave it out"
+        ))
     } else {
         Ok(())
     }

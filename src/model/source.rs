@@ -71,6 +71,13 @@ pub enum Source {
         rate: Num,
         callers: Callers,
     },
+    /// Any traffic that keeps to a contract. `packet` is its largest.
+    TokenBucket {
+        rate: Num,
+        burst: Num,
+        peak: Option<Num>,
+        packet: Option<Num>,
+    },
     /// `next` holds the chance of each state after each other one.
     SemiMarkov {
         rates: Vec<Num>,
@@ -134,7 +141,9 @@ impl Source {
 
     /// Whether it can stand for one of the `users`.
     pub fn is_modelled(&self) -> bool {
-        !self.is_recorded() && !self.is_calls() && !matches!(self, Source::Fbm { .. })
+        !self.is_recorded()
+            && !self.is_calls()
+            && !matches!(self, Source::Fbm { .. } | Source::TokenBucket { .. })
     }
 
     pub fn distributions(&self) -> Vec<&Distribution> {
@@ -148,7 +157,9 @@ impl Source {
             Source::Packets { size, batch, .. } => vec![size, batch],
             Source::Constant { .. } | Source::Slotted { .. } | Source::Trace { .. } => Vec::new(),
             Source::Fbm { .. } | Source::Calls { .. } | Source::BurstyCalls { .. } => Vec::new(),
-            Source::Aligned { .. } | Source::Users { .. } => Vec::new(),
+            Source::Aligned { .. } | Source::Users { .. } | Source::TokenBucket { .. } => {
+                Vec::new()
+            }
         }
     }
 
@@ -164,6 +175,7 @@ impl Source {
             | Source::Packets { .. } => [&[], &[]],
             Source::Markov { .. }
             | Source::SemiMarkov { .. }
+            | Source::TokenBucket { .. }
             | Source::Trace { .. }
             | Source::Fbm { .. }
             | Source::Calls { .. } => [&[], &[]],
@@ -189,6 +201,9 @@ impl Source {
                 [*load, *rate].into_iter().chain(callers.fields().into_iter().flatten()).collect()
             }
             Source::BurstyCalls { load, .. } => vec![*load],
+            Source::TokenBucket { rate, burst, peak, packet } => {
+                [*rate, *burst].into_iter().chain(*peak).chain(*packet).collect()
+            }
         };
         let drawn = self.distributions().into_iter().flat_map(Distribution::numbers);
         fields.into_iter().chain(drawn.map(|ruled| ruled.1)).collect()

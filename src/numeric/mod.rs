@@ -14,7 +14,7 @@ pub mod timeline;
 
 pub use alias::Alias;
 pub use clocks::Clocks;
-pub use graph::post_order;
+pub use graph::{post_order, strong_components};
 pub use laplace::invert;
 pub use levels::{fair_level, filled_level};
 pub use markov::{Banded, NEGLIGIBLE, normalise, occupancy, stationary};

@@ -14,6 +14,7 @@ pub fn decay_rate(network: &Network, node: usize) -> Option<Answer> {
     let network = network.around(node);
     let (capacity, inflow) = (network.last().capacity, network.inflow(network.end()));
     if !network.can_fill()
+        || network.nodes[..network.end()].iter().any(|node| node.burst > 0.0)
         || network.has::<Measured>()
         || (network.has::<Bursts>() && network.nodes.len() > 1)
     {

@@ -17,6 +17,8 @@ const UNPACED: f64 = 1e100;
 pub fn most_content(network: &Network) -> f64 {
     if !network.can_fill() {
         return 0.0;
+    } else if network.is_regulated() {
+        return f64::INFINITY;
     } else if network.has_classes() {
         return network.most_queued(network.end());
     }

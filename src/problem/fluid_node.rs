@@ -15,7 +15,15 @@ impl FluidNode {
     /// Gives `None` unless all the traffic is Markov fluid, and has the capacity to itself.
     pub fn of(node: Node, mix: Mix, event: Event) -> Option<FluidNode> {
         // The event holds the size that matters, and fluid has no packets to count or to drop.
-        let Node { capacity, size: _, in_packets: _, policy: _, service: None, origin: _ } = node
+        let Node {
+            capacity,
+            size: _,
+            in_packets: _,
+            policy: _,
+            service: None,
+            burst: 0.0,
+            origin: _,
+        } = node
         else {
             return None;
         };

@@ -36,5 +36,5 @@ pub use ports::Service;
 pub use queue::{FluidQueue, Queue};
 pub use views::{
     BurstsNode, ClassNetwork, FluidNetwork, MeasuredNetwork, Misfit, PHASE_TYPE, PacketNetwork,
-    ReplayNetwork, SlottedNode, UsersNetwork,
+    RegulatedNetwork, ReplayNetwork, SlottedNode, UsersNetwork,
 };

@@ -28,6 +28,8 @@ pub struct Node {
     pub policy: Policy,
     /// It is one class's queue, and shares the capacity with the queues beside it that have the same origin.
     pub service: Option<Service>,
+    /// In a policer or shaper, so much of the content and the size is tokens that are spent, and no data.
+    pub burst: f64,
     /// What the caller knows it by.
     pub origin: usize,
 }
@@ -76,6 +78,11 @@ impl Route {
 impl Network {
     pub fn has_cycle(&self) -> bool {
         !self.routes.iter().all(|route| route.path.is_sorted())
+    }
+
+    /// A regulator may send faster than its capacity, which only the simulator knows.
+    pub fn is_regulated(&self) -> bool {
+        self.nodes.iter().any(|node| node.burst > 0.0)
     }
 
     pub fn has_lags(&self) -> bool {
@@ -197,7 +204,8 @@ impl Network {
             let add = |sums: (f64, f64), (id, least, most): (usize, f64, f64)| {
                 let node = self.nodes[id];
                 let (least, most) = node.passes(least, most, 1.0).unwrap_or_default();
-                (sums.0 + least / node.capacity, sums.1 + most / node.capacity)
+                let speed = if node.burst > 0.0 { f64::INFINITY } else { node.capacity };
+                (sums.0 + least / speed, sums.1 + most / speed)
             };
             self.sizes_along(stream, &route.path).fold((0.0, 0.0), add)
         };

@@ -31,6 +31,42 @@ impl NetworkProblem {
         )
     }
 
+    /// A regulator loses what a buffer of its burst and its size would (Berger and Whitt 1992). So where
+    /// only its own state matters, it becomes that buffer. The levels in the question are of its data alone.
+    pub fn with_tokens_counted(mut self) -> NetworkProblem {
+        let (end, Node { burst, capacity, size, .. }) = (self.network.end(), self.network.last());
+        let is_alone = end == 0 && !self.network.has_packets() && size > burst;
+        let (question, is_buffer) = match self.question {
+            _ if burst == 0.0 => return self,
+            Question::Whole(Event::Overflow(level)) => {
+                (Question::Whole(Event::Overflow(level + burst)), true)
+            }
+            Question::Whole(Event::BusyOverflow(level)) => {
+                (Question::Whole(Event::BusyOverflow(level + burst)), true)
+            }
+            Question::Whole(Event::Loss(_) | Event::Excess) => {
+                (Question::Whole(Event::Loss(size)), true)
+            }
+            Question::Statistic(Statistic::Above(level)) => {
+                (Question::Statistic(Statistic::Above(level + burst)), true)
+            }
+            Question::Statistic(Statistic::Full(_)) => {
+                (Question::Statistic(Statistic::Full(size)), true)
+            }
+            Question::Statistic(Statistic::Fillings { unit, .. }) => {
+                (Question::Statistic(Statistic::Fillings { size, unit }), true)
+            }
+            Question::Late(delay) if is_alone => (Question::Late(delay + burst / capacity), true),
+            Question::RouteLoss | Question::PacketLoss => (self.question, true),
+            Question::Late(_) | Question::Statistic(_) => (self.question, false),
+        };
+        let is_last = |route: &Route| route.path.iter().rev().skip(1).all(|&node| node != end);
+        if is_buffer && self.network.routes.iter().all(is_last) {
+            self.network.nodes[end].burst = 0.0;
+        }
+        NetworkProblem { question, ..self }
+    }
+
     /// Whether the event's level is a number of packets.
     pub fn counts_packets(&self) -> bool {
         self.network.last().in_packets && self.question.delay().is_none()
@@ -99,7 +135,7 @@ impl NetworkProblem {
             Question::Statistic(Statistic::Slow(delay)) => (18, delay),
         };
         let mut words = vec![kind, number.to_bits(), nodes.len() as u64];
-        for &Node { capacity, size, in_packets, policy, service: _, origin: _ } in nodes {
+        for &Node { capacity, size, in_packets, policy, service: _, burst: _, origin: _ } in nodes {
             words.extend([capacity.to_bits(), size.to_bits(), in_packets.into(), policy as u64]);
         }
         for Route { mix, path, lags, is_marked } in routes {
@@ -108,6 +144,9 @@ impl NetworkProblem {
             words.extend(path.iter().map(|&node| node as u64).chain(mix.fingerprint()));
         }
         for (id, node) in nodes.iter().enumerate() {
+            if node.burst > 0.0 {
+                words.extend([u64::MAX - id as u64, node.burst.to_bits()]);
+            }
             if let Some(Service { rank, weight, class: _ }) = node.service {
                 words.extend([
                     id as u64,

@@ -15,7 +15,21 @@ impl NetworkProblem {
     /// The answer, where it follows from the mean and extreme rates alone.
     pub fn evident(&self) -> Option<f64> {
         let (network, node) = (&self.network, self.network.last());
-        if network.has_classes() {
+        if network.is_regulated() {
+            let is_policer = |id: usize| network.nodes[id].size <= network.nodes[id].burst;
+            let never_waits = self.question.delay().is_some() && self.waits().all(is_policer);
+            let holds_nothing =
+                matches!(self.question, Question::Statistic(Statistic::Content { .. }))
+                    && is_policer(network.end());
+            let never_loses = self.event() == Event::Loss(f64::INFINITY)
+                && network.offered(network.end()).mean() < node.capacity;
+            return (!network.can_fill()
+                || self.offered_rate() == 0.0
+                || never_waits
+                || holds_nothing
+                || never_loses)
+                .then_some(0.0);
+        } else if network.has_classes() {
             return self.evident_among_classes();
         }
         let offered: Mix = network.offered(network.end());

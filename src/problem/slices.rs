@@ -68,7 +68,11 @@ impl Network {
                     port.clone().flat_map(|id| visits[id].iter().map(move |visit| (id, visit)))
                 {
                     let (mix, mut front) = (&self.routes[route].mix, fronts[route][step]);
-                    if is_holder {
+                    if is_holder && self.nodes[id].burst > 0.0 {
+                        // A regulator passes on a burst as it comes, and a shaper its backlog at its rate.
+                        let is_shaper = self.nodes[id].size > self.nodes[id].burst;
+                        front = if is_shaper { (front.0.max(capacity), None) } else { front };
+                    } else if is_holder {
                         let is_spent = reaches[route] <= step + 1 && mix.has::<Stream>();
                         let highest =
                             if is_spent { front.0.min(mix.fluid_peak()) } else { front.0 };
@@ -207,6 +211,7 @@ impl Network {
         let is_one_row = !network.has_cycle()
             && !network.has_lags()
             && !network.has_classes()
+            && !network.is_regulated()
             && network.routes.iter().all(|route| route.path.len() == network.nodes.len());
         if !is_one_row
             || network.has_packets()

@@ -52,6 +52,8 @@ views! {
     ReplayNetwork,
     /// `users`, beside whatever their cases allow.
     UsersNetwork,
+    /// Markov fluid, packets and traces, in a network with policers or shapers.
+    RegulatedNetwork,
 }
 
 fn require(holds: bool, what: &'static str, hint: &'static str) -> Result<(), Misfit> {
@@ -60,9 +62,10 @@ fn require(holds: bool, what: &'static str, hint: &'static str) -> Result<(), Mi
 
 /// Every solver but those of classes serves data in its order of arrival.
 fn fifo(problem: &NetworkProblem) -> Result<(), Misfit> {
-    let is_fifo = |&Node { service, capacity: _, size: _, in_packets: _, policy: _, origin: _ }| {
-        service.is_none()
-    };
+    let is_fifo =
+        |&Node { service, capacity: _, size: _, in_packets: _, policy: _, burst, origin: _ }| {
+            service.is_none() && burst == 0.0
+        };
     let has_no_class = |Route { path: _, mix: _, lags: _, is_marked: _ }: &Route| true;
     let holds = problem.network.nodes.iter().all(is_fifo)
         && problem.network.routes.iter().all(has_no_class);
@@ -127,6 +130,38 @@ impl SlottedNode {
 
     pub fn queue(&self) -> Queue<Slotted> {
         Queue { mix: self.network.offered(0).part(), capacity: self.network.last().capacity }
+    }
+}
+
+impl RegulatedNetwork {
+    pub fn of(problem: &NetworkProblem) -> Result<Self, Misfit> {
+        let network = &problem.network;
+        let is_taken = all_sources(problem, |source| {
+            matches!(
+                source,
+                AnySource::Markov(_)
+                    | AnySource::Packets(_)
+                    | AnySource::Measured(Measured::Trace(_))
+            )
+        });
+        let hint = "use `markov`, plain `onoff`, `packets` or a trace, or ask for the worst case";
+        require(
+            is_taken || !network.can_fill(),
+            "this kind of source behind a policer or shaper",
+            hint,
+        )?;
+        let is_mixed = |id: usize| {
+            let offered = network.offered(id);
+            network.nodes[id].burst > 0.0
+                && offered.has::<crate::traffic::Stream>()
+                && !offered.is_packets()
+        };
+        require(
+            !(0..network.nodes.len()).any(is_mixed),
+            "packets beside fluid in a policer or shaper, with more behind it,",
+            "give each a regulator of its own",
+        )?;
+        Ok(RegulatedNetwork(problem.clone()))
     }
 }
 

@@ -209,6 +209,7 @@ impl<'e, 'a> Key<'e, 'a> {
             policy,
             latency,
             queues,
+            regulator,
             broken,
             capacity: _,
             name: _,
@@ -217,7 +218,7 @@ impl<'e, 'a> Key<'e, 'a> {
         let policy = policy.unwrap_or_default() as u8;
         self.add((
             discriminant(kind),
-            (size.is_some(), latency.is_some()),
+            (size.is_some(), latency.is_some(), regulator.is_some()),
             circuits,
             admission,
             in_packets,
@@ -260,6 +261,9 @@ impl<'e, 'a> Key<'e, 'a> {
                 | Source::OnOff { .. }
                 | Source::Fbm { .. }
                 | Source::Slotted { .. } => {}
+                Source::TokenBucket { peak, packet, .. } => {
+                    self.add((peak.is_some(), packet.is_some()))
+                }
                 Source::Calls { callers, .. } => {
                     self.add(callers.fields().map(|field| field.is_some()))
                 }

@@ -143,7 +143,9 @@ pub fn most_events(problem: &Problem, request: &Request) -> f64 {
 
 /// Whether idle nodes may be left out, in place of a simulation of them all.
 pub fn may_reduce(problem: &Problem, request: &Request) -> bool {
-    request.is_open() && !METHODS[0].suits(problem, request.effort)
+    request.is_open()
+        && !matches!(problem, Problem::Regulated(_))
+        && !METHODS[0].suits(problem, request.effort)
 }
 
 /// The estimators that take turns on a problem, if none is asked for, as they stand before any is tried.

@@ -5,7 +5,8 @@ use super::users::Cases;
 use super::{bursts, calls, classes, measured, surge};
 use crate::problem::{
     BurstsNode, ClassNetwork, Event, FluidNetwork, FluidNode, MeasuredNetwork, Misfit, Network,
-    NetworkProblem, PacketNetwork, Question, ReplayNetwork, SlottedNode, UsersNetwork,
+    NetworkProblem, PacketNetwork, Question, RegulatedNetwork, ReplayNetwork, SlottedNode,
+    UsersNetwork,
 };
 use crate::traffic::{Bursts, Measured, Mix, Slotted};
 
@@ -24,6 +25,7 @@ pub enum Problem {
     Classes(ClassNetwork),
     Replay(ReplayNetwork),
     Users(UsersNetwork),
+    Regulated(RegulatedNetwork),
     /// A question about a class whose answer is that of a FIFO problem, times a factor.
     AsFifo(NetworkProblem, Box<Problem>, f64),
     Calls(calls::Problem),
@@ -54,6 +56,7 @@ impl Problem {
             Problem::Measured(problem) => (5, problem.fingerprint()),
             Problem::Replay(problem) => (7, problem.fingerprint()),
             Problem::Users(problem) => (8, problem.fingerprint()),
+            Problem::Regulated(problem) => (10, problem.fingerprint()),
             Problem::Trunking(problem) => (9, problem.fingerprint()),
         }
     }
@@ -69,6 +72,7 @@ impl Problem {
             Problem::Classes(problem) => Some(problem),
             Problem::Replay(problem) => Some(problem),
             Problem::Users(problem) => Some(problem),
+            Problem::Regulated(problem) => Some(problem),
             Problem::Unsupported(problem, _) | Problem::AsFifo(problem, ..) => Some(problem),
             Problem::Fluid(_) | Problem::Calls(_) | Problem::Trunking(_) | Problem::Surge(_) => {
                 None
@@ -88,6 +92,7 @@ impl Problem {
                 self.solved(),
                 Problem::Network(_)
                     | Problem::Classes(_)
+                    | Problem::Regulated(_)
                     | Problem::Packets(_)
                     | Problem::FluidStatistic(_)
                     | Problem::PacketStatistic(_)
@@ -107,6 +112,7 @@ impl Problem {
             }
             Problem::Slotted(problem) => problem.evident().is_some(),
             Problem::Classes(problem) => problem.evident().is_some(),
+            Problem::Regulated(problem) => problem.evident().is_some(),
             Problem::AsFifo(_, fifo, _) => fifo.is_evident(),
             Problem::Calls(problem) => problem.evident().is_some(),
             Problem::Bursts(problem) => bursts::evident(problem).is_some(),
@@ -124,7 +130,16 @@ impl Problem {
 pub fn pose(network: &Network, node: usize, question: Question) -> (Problem, f64) {
     let is_delay = question.delay().is_some();
     let slice = if is_delay { network.around_marked_route() } else { network.around(node) };
-    let mut problem = NetworkProblem::new(slice, question);
+    let mut problem = NetworkProblem::new(slice, question).with_tokens_counted();
+    let question = problem.question;
+    if problem.network.is_regulated() {
+        measured::join_clocked(&mut problem);
+        let view = match ReplayNetwork::of(&problem).filter(|_| !question.is_mean()) {
+            Some(replay) => Ok(Problem::Replay(replay)),
+            None => RegulatedNetwork::of(&problem).map(Problem::Regulated),
+        };
+        return (view.unwrap_or_else(|misfit| Problem::Unsupported(problem, misfit)), 1.0);
+    }
     if let Some(posed) = recorded(&mut problem) {
         return (posed, 1.0);
     }

@@ -6,7 +6,9 @@ use super::fluid::{self, diffusion, many_sources, path_bound, route_share, summe
 use super::measured::{self, copies};
 use super::sampling::{Failure, Session};
 use super::tails::{paths, statistics};
-use super::{bursts, calls, classes, mixtures, network, packets, simulator, slotted, surge};
+use super::{
+    bursts, calls, classes, mixtures, network, packets, regulated, simulator, slotted, surge,
+};
 use crate::problem::{Answer, Kind};
 
 #[derive(Debug)]
@@ -52,7 +54,8 @@ pub static METHODS: &[Method] = &[
         FluidStatistic(fluid::exact::statistics::cost, fluid::exact::statistics::solve),
         PacketStatistic(packets::exact::statistics::cost, packets::exact::statistics::solve),
         Classes(classes::exact::cost, classes::exact::solve), Users(mixtures::exact_cost, mixtures::exact),
-        Replay(measured::network::cost, measured::network::replay), Trunking(trunking::exact_cost, trunking::exact)),
+        Replay(measured::network::cost, measured::network::replay), Trunking(trunking::exact_cost, trunking::exact),
+        Regulated(regulated::exact_cost, regulated::exact)),
     row!("importance", Kind::Estimate,
         "Importance sampling: a simulation whose cost hardly grows as the event gets rarer.",
         Fluid(fluid::simulate::cost, fluid::simulate::importance),
@@ -67,7 +70,8 @@ pub static METHODS: &[Method] = &[
         "One long run, which is copied as it nears the event. For any network.",
         Fluid(fluid::simulate::cost, fluid::splitting_one_node), Network(simulator::cost, simulator::splitting),
         Packets(simulator::cost, packets::splitting), FluidStatistic(simulator::cost, simulator::splitting),
-        PacketStatistic(simulator::cost, simulator::splitting), Classes(simulator::cost, classes::simulate::splitting)),
+        PacketStatistic(simulator::cost, simulator::splitting), Classes(simulator::cost, classes::simulate::splitting),
+        Regulated(regulated::splitting_cost, simulator::without_strata)),
     row!("chernoff", Kind::Bound,
         "An upper bound that is instant for any number of sources.",
         Fluid(fluid::bound::cost, fluid::bound::solve), Packets(packets::bound::cost, packets::bound::solve),
@@ -88,7 +92,7 @@ pub static METHODS: &[Method] = &[
         Measured(measured::trace_cost, measured::refined), FluidStatistic(paths::cost, statistics::refined),
         PacketStatistic(paths::cost, packets::approximate::statistic),
         Classes(classes::approximate::cost, classes::approximate::refined), Users(mixtures::refined_cost, mixtures::refined),
-        Trunking(trunking::approximate::cost, trunking::approximate::refined)),
+        Trunking(trunking::approximate::cost, trunking::approximate::refined), Regulated(paths::cost, regulated::refined)),
     row!("effective_bandwidth", Kind::Approximation,
         "exp(−θx), with θ the decay rate. Far too high when sources are many.",
         Fluid(fluid::approximate::cost, fluid::approximate::effective_bandwidth),
@@ -156,7 +160,8 @@ pub static METHODS: &[Method] = &[
         Slotted(simulator::cost, slotted::simulate::direct), Bursts(bursts::simulate::cost, bursts::simulate::direct),
         Surge(surge::simulate::cost, surge::simulate::direct), Measured(copies::cost, copies::direct),
         FluidStatistic(simulator::cost, simulator::direct), PacketStatistic(simulator::cost, simulator::direct),
-        Classes(simulator::cost, simulator::direct), Trunking(trunking::simulate::cost, trunking::simulate::direct)),
+        Classes(simulator::cost, simulator::direct), Trunking(trunking::simulate::cost, trunking::simulate::direct),
+        Regulated(simulator::cost, simulator::direct)),
     row!("single_shift", Kind::Estimate,
         "Shifts the loads to the most likely blocking state. Too low where a second link matters.",
         Calls(calls::simulate::cost, calls::simulate::single_shift)),
@@ -218,6 +223,9 @@ impl Method {
             }
             (Problem::Users(_), _) => "it is not a method for `users`",
             (Problem::Replay(_), _) => "traces that keep step are replayed",
+            (Problem::Regulated(_), _) => {
+                "it is not a method for traffic behind a policer or shaper"
+            }
             (Problem::Trunking(_), _) => {
                 "it is not a method for calls with `sources`, a reserve or other paths to try"
             }

@@ -17,12 +17,14 @@ mod packets;
 mod race;
 mod rare;
 mod reduction;
+mod regulated;
 pub mod sampling;
 mod simulator;
 mod slotted;
 pub mod surge;
 pub mod tails;
 pub mod users;
+pub mod worst_case;
 
 pub use choice::{Effort, Preference, Request, choose};
 pub use family::{Problem, pose};

@@ -63,7 +63,7 @@ frozen! {
         #[serde(default, skip_serializing_if = "Not::not")] in_packets: bool,
         #[serde(default, skip_serializing_if = "Option::is_none")] policy: Option<Policy>,
         span: Span,
-    } lacks { broken: false, latency: None, queues: Vec::new() };
+    } lacks { broken: false, latency: None, queues: Vec::new(), regulator: None };
     enum NodeKind { Buffer, Link };
     enum Admission { Exact, EffectiveBandwidth, PeakRate };
     enum Policy { DropPacket, DropBatch, Clip, SmallestFirst };
@@ -90,7 +90,7 @@ frozen! {
         Fbm { mean: Num, variance: Num, hurst: Num },
         Calls { load: Num, rate: Num } lacks { callers: Default::default() },
         BurstyCalls { load: Num, of: Vec<Flow> },
-    } lacks { Aligned, Users, SemiMarkov };
+    } lacks { Aligned, Users, SemiMarkov, TokenBucket };
     enum Arrivals {
         Poisson { rate: Num },
         Renewal { every: Distribution },

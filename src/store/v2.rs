@@ -1,5 +1,5 @@
 //! Version 2 of plans. It adds classes, backbones, catalogues, a node's latency, dated and derived traces,
-//! semi-Markov sources, callers, alternative paths, `ErlangB`, and the metrics from `Latency` on.
+//! semi-Markov sources, callers, alternative paths, token buckets, regulators, `ErlangB`, and the metrics from `Latency` on.
 
 use super::frozen::{Frozen, frozen};
 use super::v1::{
@@ -90,6 +90,7 @@ frozen! {
             load: Num, rate: Num,
             #[serde(default, skip_serializing_if = "Callers::is_plain")] callers: Callers,
         },
+        TokenBucket { rate: Num, burst: Num, peak: Option<Num>, packet: Option<Num> },
         SemiMarkov { rates: Vec<Num>, stays: Vec<Distribution>, next: Vec<Vec<f64>>, lasts: Option<Distribution> },
         BurstyCalls { load: Num, of: Vec<Flow> },
     };
@@ -108,8 +109,10 @@ frozen! {
         #[serde(default, skip_serializing_if = "Option::is_none")] policy: Option<Policy>,
         #[serde(default, skip_serializing_if = "Option::is_none")] latency: Option<Num>,
         #[serde(default, skip_serializing_if = "Vec::is_empty")] queues: Vec<ClassQueue>,
+        #[serde(default, skip_serializing_if = "Option::is_none")] regulator: Option<Regulator>,
         span: Span,
     } lacks { broken: false };
+    struct Regulator { burst: Num, is_policer: bool };
     struct Class { name: String, span: Span };
     struct ClassQueue {
         class: Option<usize>, priority: Option<f64>, weight: Num, size: Option<Num>, in_packets: bool,
@@ -174,6 +177,7 @@ impl Model {
                     | Source::Aligned { .. }
                     | Source::Users { .. }
                     | Source::SemiMarkov { .. }
+                    | Source::TokenBucket { .. }
             ) || matches!(source, Source::Calls { callers, .. } if !callers.is_plain())
         };
         self.classes.is_empty()

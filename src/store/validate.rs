@@ -82,9 +82,10 @@ pub fn validate(Plan { files, model }: &Plan) -> Result<(), &'static str> {
         (
             "nodes",
             model.nodes.iter().all(|n| {
-                n.class_numbers().all(|number| num(&number))
+                n.other_numbers().all(|number| num(&number))
                     && n.queues.iter().all(|queue| class(&queue.class))
                     && n.queues.is_sorted_by(|a, b| (a.rank(), a.class) < (b.rank(), b.class))
+                    && (n.regulator.is_none() || (n.queues.is_empty() && !n.in_packets))
                     && num(&n.capacity)
                     && n.size.iter().chain(&n.latency).all(num)
                     && span(&n.span)

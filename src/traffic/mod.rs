@@ -2,6 +2,7 @@
 
 mod bursts;
 mod chain;
+mod envelope;
 pub mod laws;
 mod lumped;
 mod measured;
@@ -13,6 +14,7 @@ mod users;
 
 pub use bursts::{Bursts, TERMS, TOLERANCE};
 pub use chain::{Chain, Phases};
+pub use envelope::Envelope;
 pub use lumped::{Lumped, count_states};
 pub use measured::{Measured, Trace};
 pub use mix::{Class, FluidMix, Mix};

@@ -1,4 +1,4 @@
-//! Models whose answers were computed independently. A comment `#= value`, `#= value ~slack%`,
+//! Models whose answers were computed independently. A comment `#= value`, `#= value ~slack%`, `#= low..high`,
 //! `#= met`, `#= violated` or `#= error` says what its line must give.
 
 use crate::support::*;
@@ -38,6 +38,16 @@ fn backbone_models_give_their_known_answers() {
     check("tests/models/backbones");
 }
 
+#[test]
+fn telephone_models_give_their_known_answers() {
+    check("tests/models/telephony");
+}
+
+#[test]
+fn worst_case_models_give_their_known_answers() {
+    check("tests/models/worst_case");
+}
+
 fn check(folder: &str) {
     for (path, model) in files(folder, "net") {
         assert!(model.contains("#= "), "{path} expects nothing");
@@ -54,6 +64,15 @@ fn check(folder: &str) {
                 }
                 (verdict @ ("met" | "violated"), _) => {
                     assert_eq!(on_line("results").expect(&place)["verdict"], verdict, "{place}");
+                }
+                (range, _) if range.contains("..") => {
+                    let (result, (low, high)) =
+                        (on_line("results").expect(&place), range.split_once("..").unwrap());
+                    assert!(result["kind"] == "exact" || result["kind"] == "bound", "{place}");
+                    assert!(
+                        (low.parse().unwrap()..=high.parse().unwrap()).contains(&value(result)),
+                        "{place}: {result}"
+                    );
                 }
                 (expected, slack) => {
                     let (result, expected) =

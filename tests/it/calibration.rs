@@ -13,7 +13,7 @@ fn default_estimators_hold_the_truth() {
         let is_slow = ["mixed_packets", "networks", "splitting"].contains(&estimator.models);
         let (stride, seeds) = match estimator.models {
             "averages" | "paths" | "class_paths" => (4, 10),
-            "classes" => (5, 10),
+            "classes" | "trunking" => (5, 10),
             "class_packets" => (4, 15),
             _ if is_slow => (9, 10),
             _ => (3, 16),

@@ -15,6 +15,7 @@ mod classes;
 #[path = "../../benches/editor/client.rs"]
 mod client;
 mod command;
+mod contracts;
 #[path = "../../benches/calibration/coverage.rs"]
 mod coverage;
 mod degenerate;
@@ -23,6 +24,7 @@ mod editor;
 mod errors;
 mod exports;
 mod formatting;
+mod greedy;
 mod holes;
 mod imports;
 mod language;
@@ -50,5 +52,6 @@ mod studies;
 mod support;
 mod sweeps;
 mod system;
+mod telephony;
 mod traces;
 mod verdicts;

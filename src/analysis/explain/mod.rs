@@ -3,6 +3,7 @@
 mod backbone;
 mod calls;
 mod classes;
+mod contracts;
 mod fluid;
 mod measured;
 mod network;
@@ -51,12 +52,20 @@ pub fn explain(evaluator: &mut Evaluator, item: &Item) -> Vec<Explanation> {
         return Vec::from_iter(backbone::explain(evaluator, item));
     }
     let mut metrics = evaluator.graph.placed_metrics(item);
-    metrics.retain(|(metric, ..)| metric.scale().needs_method);
+    let graph = evaluator.graph;
+    let is_worst_case = |metric: &Metric| {
+        let reach = graph.contracts(metric);
+        (metric.is_worst_case() && reach.is_any())
+            || (metric.scale().needs_method && reach.has_buckets)
+    };
+    metrics.retain(|(metric, ..)| metric.scale().needs_method || is_worst_case(metric));
     metrics.sort_on(|(.., span)| *span);
     let one =
         |(metric, class, span): (&Metric, Option<usize>, Span)| -> Result<Explanation, Fault> {
             evaluator.reset();
-            if let Metric::Surge(surge) = metric {
+            if is_worst_case(metric) {
+                return evaluator.about(class, |this| contracts::explain(this, metric, span));
+            } else if let Metric::Surge(surge) = metric {
                 return surge::explain(evaluator, surge, span);
             }
             match evaluator.graph.calls.behind(evaluator.model, metric).is_empty() {

@@ -71,6 +71,7 @@ pub fn explain(
     let mut explanation = match &hops[main] {
         _ if recorded.is_some() => recorded.unwrap_or_default(),
         (node, Problem::Fluid(problem)) => fluid::explain(evaluator, problem, *node, span)?,
+        (_, Problem::Regulated(_)) => return super::contracts::explain(evaluator, metric, span),
         (_, Problem::Unsupported(..)) => return Err(Fault(None)),
         (node, Problem::Bursts(problem)) => bursts(problem, &evaluator.model.nodes[*node].name),
         (_, problem @ (Problem::Classes(_) | Problem::AsFifo(..))) => {

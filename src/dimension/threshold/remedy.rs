@@ -94,7 +94,12 @@ pub fn candidates(
     nodes.sort_on(|&node| bottlenecks.iter().all(|hop| hop.0 != node));
     for node in nodes.into_iter().take(MAX_OF_A_KIND) {
         changes.push(Change::Capacity(node));
-        changes.extend(model.nodes[node].size.map(|_| Change::Size(node)));
+        changes.extend(
+            model.nodes[node]
+                .size
+                .filter(|_| !model.nodes[node].is_policer())
+                .map(|_| Change::Size(node)),
+        );
         for &route in graph.routes_at[node].iter().filter(|_| with_counts) {
             for written in model.routes[route].flows.iter().filter_map(|flow| flow.written) {
                 if counts.len() < MAX_OF_A_KIND && !counts.iter().any(|&(_, span)| span == written)
@@ -229,7 +234,9 @@ fn unit(model: &Model, change: Change) -> &'static str {
 
 pub fn describe(model: &Model, change: Change, (answer, rounding): (Answer, Rounding)) -> Remedy {
     let text = match change {
-        Change::Capacity(node) => format!("{}.capacity", model.nodes[node].name),
+        Change::Capacity(node) => {
+            format!("{}.{}", model.nodes[node].name, model.nodes[node].capacity_field())
+        }
         Change::Size(node) => format!("{}.size", model.nodes[node].name),
         Change::Count { route, .. } => {
             format!("the number of sources in {}", model.routes[route].name)

@@ -21,6 +21,7 @@ pub enum Id {
     OnOff,
     Markov,
     SemiMarkov,
+    TokenBucket,
     Packets,
     MarkovPackets,
     Policy(Policy),
@@ -216,6 +217,9 @@ pub const BUFFER_FIELDS: [(&str, Shape); 7] = [
 pub const READABLE_FIELDS: [(&str, Shape); 3] = [BUFFER_FIELDS[0], BUFFER_FIELDS[1], LATENCY];
 pub const LINK_FIELDS: [(&str, Shape); 5] =
     [("capacity", Demand), ("admission", ADMISSION), LATENCY, ("scheduler", SCHEDULER), METRIC];
+/// A policer has all but the last.
+pub const SHAPER_FIELDS: [(&str, Shape); 4] =
+    [("rate", RATE), ("burst", DATA), LATENCY, ("size", DATA)];
 pub const SITE_FIELDS: [(&str, Shape); 1] = [("at", List(&PLAIN))];
 pub const CLASS_FIELDS: [(&str, Shape); 3] =
     [("priority", PLAIN), ("weight", PLAIN), ("size", Amount)];
@@ -224,6 +228,7 @@ const LATENCY: (&str, Shape) = ("latency", TIME);
 const QUANTILE: (&str, Shape) = ("quantile", Optional(&PLAIN));
 const PLAIN: Shape = Quantity(Dimension::NONE);
 const RATE: Shape = Quantity(Dimension::RATE);
+const DATA: Shape = Quantity(Dimension::DATA);
 const DECAY: Shape = Quantity(Dimension::DECAY);
 const ADMISSION: Shape = Choice("`exact`, `effective_bandwidth` or `peak_rate`");
 const POLICY: Shape = Choice("`drop_packet`, `drop_batch`, `clip` or `smallest_first`");
@@ -275,6 +280,8 @@ pub static BUILTINS: &[Builtin] = &[
         "Batches of packets: Poisson at `rate`, or a time `every` apart. A bare `every`, `size` or `batch` is fixed."),
     row("markov_packets", Id::MarkovPackets, &[("rates", List(&Frequency)), JUMPS, SIZE, BATCH], Source,
         "Poisson batches of packets at `rates[i]` while in state i, with `jumps` as for `markov`."),
+    row("token_bucket", Id::TokenBucket, &[("rate", RATE), ("burst", DATA), ("peak", Optional(&RATE)), ("packet", Optional(&DATA))], Source,
+        "Any traffic that sends at most `burst` + `rate` × t, and `packet` + `peak` × t, in any time t. `packet` is its largest; with none it is fluid."),
     row("drop_packet", Id::Policy(Policy::DropPacket), &[], POLICY,
         "Packets enter in order until one does not fit; it and the rest of its batch are lost."),
     row("drop_batch", Id::Policy(Policy::DropBatch), &[], POLICY,
@@ -370,7 +377,7 @@ pub static BUILTINS: &[Builtin] = &[
     row("packet_loss", Id::PacketLoss, &[("buffer", Node), CLASS, FROM], PLAIN,
         "The share of the packets that arrive at a buffer and are not delivered whole."),
     row("delay", Id::Delay, &[("route", Route), QUANTILE], TIME,
-        "The queueing delay that a share `quantile` of the route's delivered data stays within. Without it, the worst case: the sum of size / capacity over the route's buffers that can fill."),
+        "The queueing delay that a share `quantile` of the route's delivered data stays within. Without it, the worst case: the least bound that follows from the traffic, the classes and the sizes."),
     row("latency", Id::Latency, &[("route", Route), QUANTILE], TIME,
         "`delay` plus the `latency` of each node of the route, and for packets their own sending times."),
     row("mean_delay", Id::MeanDelay, &[("route", Route)], TIME,

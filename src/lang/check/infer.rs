@@ -136,6 +136,8 @@ impl<'a, 'n> Inference<'a, 'n> {
                     ("size", Type::Node(_, held)) => {
                         self.noted(Type::Quantity(held), expr, "this size")
                     }
+                    ("rate", _) => Type::of(Dimension::RATE),
+                    ("burst", _) => Type::of(Dimension::DATA),
                     ("latency", _) => Type::of(Dimension::TIME),
                     ("capacity" | "size", _) => Type::Unknown,
                     _ => self.report(unknown_field(field, &READABLE_FIELDS)),
@@ -242,6 +244,9 @@ impl<'a, 'n> Inference<'a, 'n> {
         match first.keyword {
             Keyword::Buffer => Type::Node(Dimension::RATE.into(), self.unknown_at(first.name.span)),
             Keyword::Link => Type::Node(self.unknown_at(first.name.span), Dimension::DATA.into()),
+            Keyword::Policer | Keyword::Shaper => {
+                Type::Node(Dimension::RATE.into(), Dimension::DATA.into())
+            }
             Keyword::Class => Type::Class(self.unknown_at(first.name.span)),
             Keyword::Site => Type::Choice(super::builtins::SITE),
             Keyword::Route => Type::Route(self.unknown_at(first.name.span)),

@@ -12,8 +12,8 @@ mod statements;
 mod types;
 
 pub use builtins::{
-    BUFFER_FIELDS, BUILTINS, Builtin, CLASS_FIELDS, Id, LINK_FIELDS, READABLE_FIELDS, SITE_FIELDS,
-    Shape,
+    BUFFER_FIELDS, BUILTINS, Builtin, CLASS_FIELDS, Id, LINK_FIELDS, READABLE_FIELDS,
+    SHAPER_FIELDS, SITE_FIELDS, Shape,
 };
 pub use calls::bind;
 pub use infer::unit_of;

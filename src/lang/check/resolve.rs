@@ -343,7 +343,7 @@ impl<'a> Resolver<'a, '_> {
             if name.span.file == 0 && !exempt && !self.used.contains(&id) {
                 let hint = match keyword {
                     Keyword::Source => "it sends nothing until a `route` carries it",
-                    Keyword::Buffer | Keyword::Link => "no `route` passes through it",
+                    keyword if keyword.is_node() => "no `route` passes through it",
                     Keyword::Site => "no link joins it to another",
                     Keyword::Class => "a route joins it with `as`, after its path",
                     _ => "remove it, or start its name with `_`",

@@ -114,7 +114,7 @@ fn replace_member(program: &mut Program, target: Expr, value: Expr) -> Option<()
     })?;
     let fits = match body {
         Body::Value(_) => keyword == Keyword::Let,
-        _ => matches!(keyword, Keyword::Buffer | Keyword::Link | Keyword::Class),
+        _ => keyword.is_node() || keyword == Keyword::Class,
     };
     let indices = (0..count).map(|_| Expr::new(ExprKind::Number(1.0), name.span)).collect();
     let kind =

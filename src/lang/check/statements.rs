@@ -1,6 +1,8 @@
 //! Checks each statement, and notes those that cannot be evaluated.
 
-use super::builtins::{BUFFER_FIELDS, CLASS_FIELDS, EACH, LINK_FIELDS, SITE, SITE_FIELDS, Shape};
+use super::builtins::{
+    BUFFER_FIELDS, CLASS_FIELDS, EACH, LINK_FIELDS, SHAPER_FIELDS, SITE, SITE_FIELDS, Shape,
+};
 use super::infer::{Inference, unknown_field};
 use super::load::Program;
 use super::resolve::Names;
@@ -322,6 +324,8 @@ impl<'a> Inference<'a, '_> {
         let known = match owner.map(|owner| owner.keyword) {
             Some(Keyword::Link) => &LINK_FIELDS[..],
             Some(Keyword::Buffer) => &BUFFER_FIELDS,
+            Some(Keyword::Shaper) => &SHAPER_FIELDS,
+            Some(Keyword::Policer) => &SHAPER_FIELDS[..3],
             Some(Keyword::Site) => &SITE_FIELDS,
             _ => &CLASS_FIELDS,
         };
@@ -358,6 +362,20 @@ impl<'a> Inference<'a, '_> {
                 }
                 None => self.report(unknown_field(name, known)),
             };
+        }
+        if let Some(owner) = owner.filter(|owner| {
+            owner.keyword.is_regulator() && owner.replaces.is_none() && self.faults == faults
+        }) && let Some(missing) =
+            ["rate", "burst"].into_iter().find(|field| owner.field(field).is_none())
+        {
+            let error = Diagnostic::new(
+                Code::Arguments,
+                owner.name.span,
+                format!("`{}` has no {missing}", owner.name.text),
+            );
+            self.report(error.hint(
+                "a contract has both, as in `{ rate: 10 Mbit/s, burst: 64 kB }`; either may be `?`",
+            ));
         }
         if let Some(node) = node.filter(|_| self.faults == faults)
             && node.replaces.is_none()

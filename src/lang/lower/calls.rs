@@ -49,13 +49,15 @@ impl<'a> Lowering<'a, '_> {
                             | Source::Aligned { .. }
                             | Source::Users { .. }
                             | Source::Fbm { .. }
+                            | Source::TokenBucket { .. }
                     )
                 }) {
                     let hint =
                         "a link sees only the rate, so describe the call by `onoff` or `markov`";
                     return Err(self.unfit(
                         of.span,
-                        "a call cannot carry packets, slots, a trace or `fbm`".into(),
+                        "a call cannot carry packets, slots, a trace, a token bucket or `fbm`"
+                            .into(),
                         hint,
                     ));
                 }
@@ -190,6 +192,7 @@ impl<'a> Lowering<'a, '_> {
         let is_steady = flows
             .iter()
             .any(|flow| matches!(self.model.sources[flow.source], Source::Calls { .. }));
+        let has_regulator = nodes.iter().any(|&node| self.model.nodes[node].regulator.is_some());
         let mut nodes = nodes.iter().map(|&node| &self.model.nodes[node]);
         if calls > 0 && calls < flows.len() {
             let hint = "calls need links of their own; to have this traffic come and go with calls, write `calls(load, of: …)`";
@@ -201,6 +204,12 @@ impl<'a> Lowering<'a, '_> {
                 path,
                 message,
                 "a call is refused and never queued, so declare it as a `link`",
+            ))
+        } else if calls > 0 && has_regulator {
+            Err(self.unfit(
+                path,
+                "calls cannot pass a policer or shaper".into(),
+                "a call is admitted or refused, so use a `link`",
             ))
         } else if is_weighted && calls < flows.len() {
             let message = "only calls can have a weight on a link".into();

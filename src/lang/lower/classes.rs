@@ -76,7 +76,9 @@ impl<'a> Lowering<'a, '_> {
             self.instances.lost_route |= outcome.is_err();
         }
         for (node, classes) in self.classes_at().into_iter().enumerate() {
-            let is_classed = !self.model.nodes[node].broken && classes.iter().any(Option::is_some);
+            let is_classed = !self.model.nodes[node].broken
+                && self.model.nodes[node].regulator.is_none()
+                && classes.iter().any(Option::is_some);
             if !is_classed || self.tells_classes_apart(node).is_ok_and(|is_told| !is_told) {
                 continue;
             }

@@ -34,7 +34,7 @@ impl<'a> Lowering<'a, '_> {
                     let error = Diagnostic::new(
                         Code::TypeMismatch,
                         of.span,
-                        "one user cannot be a trace, `fbm`, calls or `users`",
+                        "one user cannot be a trace, `fbm`, a token bucket, calls or `users`",
                     );
                     return Err(self.fail(
                         error.hint("describe a user by `onoff`, `markov`, `constant` or `packets`"),
@@ -118,6 +118,9 @@ impl<'a> Lowering<'a, '_> {
             Source::Packets { arrivals: Arrivals::Renewal { every }, .. } => {
                 op = Op::Divide;
                 times_of(every)
+            }
+            Source::TokenBucket { rate, burst, peak, packet: _ } => {
+                [rate, burst].into_iter().chain(peak).collect()
             }
             Source::Fbm { mean, variance, hurst: _ } => {
                 *variance = self.apply(Op::Multiply, &[*variance, factor], span)?;

@@ -95,7 +95,17 @@ impl<'a, 'd> Lowering<'a, 'd> {
                     Value::Class(class) => return self.read_class(class, &field.text, span),
                     _ => return Err(self.misfit(base.span)),
                 };
-                if field.text == "latency" {
+                if ["rate", "burst"].contains(&&field.text[..])
+                    && self.model.nodes[node].regulator.is_none()
+                {
+                    let message = format!("only a policer or shaper has a `{}`", field.text);
+                    return Err(self.fail(
+                        Diagnostic::new(Code::UnknownField, field.span, message)
+                            .hint("here there are `capacity`, `size` and `latency`"),
+                    ));
+                } else if field.text == "burst" {
+                    return self.node_field(node, NodeField::Burst, span).map(Value::Number);
+                } else if field.text == "latency" {
                     return self.node_field(node, NodeField::Latency, span).map(Value::Number);
                 }
                 let is_size = field.text == "size";

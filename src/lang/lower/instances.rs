@@ -7,7 +7,7 @@ use crate::base::{Code, Diagnostic, Span, descend};
 use crate::lang::check::CLASS_FIELDS;
 use crate::lang::syntax::Keyword;
 use crate::lang::syntax::tree::*;
-use crate::model::{Class, Node, NodeKind, Num, Op, Role, Route, Rule, Site, Term};
+use crate::model::{Class, Node, NodeKind, Num, Op, Regulator, Role, Route, Rule, Site, Term};
 use std::collections::HashMap;
 
 const MAX_INSTANCES: usize = 200_000;
@@ -39,8 +39,8 @@ struct Instance<'a> {
     broken: bool,
     /// A node or a route has its id here, and a value has the result.
     value: Option<Progress<Value>>,
-    /// A node's capacity, size and latency, or a class's priority, weight and size.
-    fields: [Option<Progress<Value>>; 3],
+    /// A node's capacity, size, latency and burst, or a class's priority, weight and size.
+    fields: [Option<Progress<Value>>; 4],
 }
 
 impl<'a> Instance<'a> {
@@ -54,6 +54,7 @@ pub enum NodeField {
     Capacity,
     Size,
     Latency,
+    Burst,
 }
 
 #[derive(Clone)]
@@ -70,9 +71,7 @@ impl<'a> Lowering<'a, '_> {
         self.refuse_idle_settings();
         for id in 0..self.instances.all.len() {
             match self.instance_value(id, self.instances.all[id].declaration.name.span) {
-                Ok(Value::Node(node))
-                    if self.declares(id, Keyword::Buffer) || self.declares(id, Keyword::Link) =>
-                {
+                Ok(Value::Node(node)) if self.instances.all[id].declaration.keyword.is_node() => {
                     self.finish_node(node);
                 }
                 Ok(Value::Route(route)) if self.declares(id, Keyword::Route) => {
@@ -256,7 +255,7 @@ impl<'a> Lowering<'a, '_> {
         let unit = self.unit_at(declaration.name.span);
         let (model, span) = (&mut self.model, declaration.name.span);
         let value = match declaration.keyword {
-            keyword @ (Keyword::Buffer | Keyword::Link) => {
+            keyword if keyword.is_node() => {
                 let kind = if keyword == Keyword::Link { NodeKind::Link } else { NodeKind::Buffer };
                 let capacity = Num::Known(0.0);
                 model.nodes.push(Node {
@@ -270,6 +269,10 @@ impl<'a> Lowering<'a, '_> {
                     policy: None,
                     latency: None,
                     queues: Vec::new(),
+                    regulator: keyword.is_regulator().then_some(Regulator {
+                        burst: capacity,
+                        is_policer: keyword == Keyword::Policer,
+                    }),
                     span,
                     broken,
                 });
@@ -309,7 +312,7 @@ impl<'a> Lowering<'a, '_> {
             scope,
             broken,
             value,
-            fields: [None, None, None],
+            fields: [None, None, None, None],
         });
         self.instances.by_key.insert(key, instance);
         Ok(())
@@ -366,10 +369,13 @@ impl<'a> Lowering<'a, '_> {
     pub fn node_field(&mut self, node: usize, field: NodeField, used_at: Span) -> Outcome<Num> {
         let id = self.instances.nodes[node];
         let (name, rule, role) = match field {
-            NodeField::Capacity => {
-                ("capacity", self.model.nodes[node].capacity_rule(), Role::Capacity)
-            }
+            NodeField::Capacity => (
+                self.model.nodes[node].capacity_field(),
+                self.model.nodes[node].capacity_rule(),
+                Role::Capacity,
+            ),
             NodeField::Size => ("size", self.model.nodes[node].size_rule(), Role::Size),
+            NodeField::Burst => ("burst", Rule::Burst, Role::Size),
             NodeField::Latency => ("latency", Rule::Latency, Role::Other),
         };
         let instance = &self.instances.all[id];
@@ -384,9 +390,9 @@ impl<'a> Lowering<'a, '_> {
                 used_at,
                 format!("`{}` has no size", instance.name),
             );
-            return Err(
-                self.fail(error.hint("a link has none, and a buffer without one is unlimited"))
-            );
+            return Err(self.fail(
+                error.hint("a link or policer has none, and a buffer without one is unlimited"),
+            ));
         };
         let value = self.force(
             id,
@@ -489,14 +495,24 @@ impl<'a> Lowering<'a, '_> {
         let size = size.map(|_| self.node_field(node, NodeField::Size, span)).transpose();
         let latency = self.node_field(node, NodeField::Latency, span);
         let id = self.instances.nodes[node];
-        let choice =
-            capacity.and_then(|_| Ok([self.choice(id, "admission")?, self.choice(id, "policy")?]));
+        let burst = self.model.nodes[node]
+            .regulator
+            .map(|_| self.node_field(node, NodeField::Burst, span))
+            .transpose();
+        let choice = burst
+            .and(capacity)
+            .and_then(|_| Ok([self.choice(id, "admission")?, self.choice(id, "policy")?]));
         let node = &mut self.model.nodes[node];
         let (Ok(capacity), Ok(size), Ok(latency), Ok(choice)) = (capacity, size, latency, choice)
         else {
             return node.broken = true;
         };
-        (node.capacity, node.size) = (capacity, size);
+        (node.capacity, node.size) =
+            (capacity, size.or(node.is_policer().then_some(Num::Known(0.0))));
+        node.regulator = node
+            .regulator
+            .zip(burst.ok().flatten())
+            .map(|(regulator, burst)| Regulator { burst, ..regulator });
         node.latency = Some(latency).filter(|&latency| latency != Num::Known(0.0));
         for choice in choice {
             match choice {

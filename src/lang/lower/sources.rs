@@ -6,8 +6,8 @@ use crate::base::{Code, Diagnostic, Span};
 use crate::lang::check::Id;
 use crate::lang::syntax::Expr;
 use crate::model::{
-    Arrivals, Distribution, MAX_STATES, MAX_VALUES, NodeKind, Num, Op, Rule, Source, check_jumps,
-    check_next, check_slots, check_weights,
+    Arrivals, Distribution, Flow, MAX_STATES, MAX_VALUES, NodeKind, Num, Op, Rule, Source,
+    check_bucket, check_jumps, check_next, check_slots, check_weights,
 };
 
 impl<'a> Lowering<'a, '_> {
@@ -138,6 +138,17 @@ impl<'a> Lowering<'a, '_> {
             (Id::Markov, &[Some(rates), Some(jumps), lasts]) => {
                 let (rates, jumps) = self.modulation(Rule::Rate, rates, jumps, scope)?;
                 Ok(Source::Markov { rates, jumps, lasts: self.lasts(lasts, scope)? })
+            }
+            (Id::TokenBucket, &[Some(rate), Some(burst), peak, packet]) => {
+                let (rate, burst) =
+                    (self.ruled(Rule::Rate, rate, scope)?, self.ruled(Rule::Burst, burst, scope)?);
+                let peak = peak.map(|peak| self.ruled(Rule::Rate, peak, scope)).transpose()?;
+                let packet =
+                    packet.map(|packet| self.ruled(Rule::Size, packet, scope)).transpose()?;
+                let known =
+                    [Some(rate), Some(burst), peak, packet].map(|number| self.settled(number?));
+                check_bucket(known).map_err(|why| self.invalid(span, why))?;
+                Ok(Source::TokenBucket { rate, burst, peak, packet })
             }
             (Id::SemiMarkov, &[Some(rates), Some(stays), Some(next), lasts]) => {
                 let lasts = self.lasts(lasts, scope)?;
@@ -325,13 +336,24 @@ impl<'a> Lowering<'a, '_> {
     pub fn keep_packets_in_buffers(&mut self) {
         let mut faults = Vec::new();
         for route in &self.model.routes {
-            let any = self.model.sends_packets(&route.flows).any(|sends| sends);
+            let is_packets = |flow: &Flow| {
+                matches!(
+                    self.model.sources[flow.source],
+                    Source::TokenBucket { packet: Some(_), .. }
+                )
+            };
+            let any = self.model.sends_packets(&route.flows).any(|sends| sends)
+                || route.flows.iter().any(is_packets);
             let all = self.model.sends_packets(&route.flows).all(|sends| sends);
             for (id, node) in route.path.iter().map(|&id| (id, &self.model.nodes[id])) {
                 let (message, hint) = match node.kind {
                     NodeKind::Link if any => (
                         "is a link, and has nowhere to keep a packet while it is sent",
                         "declare it as a `buffer`; `size: 1 packet` keeps none waiting",
+                    ),
+                    _ if node.in_packets && route.flows.iter().any(is_packets) => (
+                        "has a size in packets, but those of a token bucket may be as small as one likes",
+                        "give its size in data, as in `size: 30 kB`",
                     ),
                     _ if !all
                         && node

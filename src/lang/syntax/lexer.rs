@@ -114,6 +114,8 @@ pub enum Keyword {
     Source,
     Buffer,
     Link,
+    Policer,
+    Shaper,
     Class,
     Site,
     Route,
@@ -123,13 +125,15 @@ pub enum Keyword {
 }
 
 impl Keyword {
-    pub const ALL: [(&'static str, Keyword); 12] = [
+    pub const ALL: [(&'static str, Keyword); 14] = [
         ("use", Keyword::Use),
         ("let", Keyword::Let),
         ("fn", Keyword::Fn),
         ("source", Keyword::Source),
         ("buffer", Keyword::Buffer),
         ("link", Keyword::Link),
+        ("policer", Keyword::Policer),
+        ("shaper", Keyword::Shaper),
         ("class", Keyword::Class),
         ("site", Keyword::Site),
         ("route", Keyword::Route),
@@ -140,6 +144,14 @@ impl Keyword {
 
     pub fn named(word: &str) -> Option<Keyword> {
         Keyword::ALL.iter().find(|entry| entry.0 == word).map(|entry| entry.1)
+    }
+
+    pub fn is_regulator(self) -> bool {
+        matches!(self, Keyword::Policer | Keyword::Shaper)
+    }
+
+    pub fn is_node(self) -> bool {
+        matches!(self, Keyword::Buffer | Keyword::Link) || self.is_regulator()
     }
 
     pub fn word(self) -> &'static str {

@@ -171,7 +171,9 @@ impl<'a> Grammar<'a> {
             keyword(Keyword::Fn)
                 .then(self.name().map(|name| (name, Vec::new())))
                 .then(function.map(|(parameters, value)| Body::Function { parameters, value })),
-            keyword(Keyword::Class).then(head.clone()).then(fields.clone().map(Body::Fields)),
+            choice([Keyword::Class, Keyword::Policer, Keyword::Shaper].map(keyword))
+                .then(head.clone())
+                .then(fields.clone().map(Body::Fields)),
             keyword(Keyword::Site).then(head.clone()).then(
                 fields.clone().or_not().map(|fields| Body::Fields(fields.unwrap_or_default())),
             ),
@@ -181,7 +183,7 @@ impl<'a> Grammar<'a> {
                     path,
                     to,
                     alternatives,
-                    class,
+                    class: class.map(Box::new),
                 },
             )),
         ))

@@ -88,7 +88,7 @@ pub enum Body {
         to: Option<Box<Expr>>,
         /// Each follows an `else`.
         alternatives: Vec<Expr>,
-        class: Option<Expr>,
+        class: Option<Box<Expr>>,
     },
     /// Did not parse. The name is still declared, so its uses raise no further errors.
     Broken,
@@ -108,7 +108,7 @@ impl Declaration {
                 .into_iter()
                 .chain(to.as_deref())
                 .chain(alternatives)
-                .chain(class)
+                .chain(class.as_deref())
                 .collect(),
             Body::Broken => Vec::new(),
         };

@@ -126,11 +126,11 @@ pub fn estimate_despite(
         done.store(goal.is_over(&ledger.total), Ordering::Relaxed);
     };
     std::thread::scope(|scope| {
-        for _ in 1..session.threads {
-            // If the system has no more threads to give, those that exist do the work.
-            let _ = std::thread::Builder::new().spawn_scoped(scope, work);
+        // This thread's memory lies among what all read, so its writes would slow the others down.
+        let spawn = |_: &usize| std::thread::Builder::new().spawn_scoped(scope, work).is_ok();
+        if session.threads < 2 || (0..session.threads).filter(spawn).count() == 0 {
+            work();
         }
-        work();
     });
     let (_, total) = read()?;
     let stopped = match (goal.outpaced(&total), session.stop()) {

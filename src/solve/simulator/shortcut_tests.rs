@@ -57,6 +57,7 @@ fn problem(has_classes: bool, random: &mut Random) -> NetworkProblem {
         in_packets: !has_fluid && random.random_bool(0.3),
         policy: one_of(&policies, random),
         service: None,
+        burst: 0.0,
         origin,
     });
     let mut network = Network { nodes: nodes.collect(), routes: Vec::new() };

@@ -159,12 +159,10 @@ fn equilibrium(network: &Network, session: &Session) -> Result<Equilibrium, Fail
     })
 }
 
-/// Finds the states that can be reached, their jumps, and ln of each one's weight if the chain were reversible.
-fn explore(
-    network: &Network,
-    digits: &Digits,
-    session: &Session,
-) -> Result<(Vec<u64>, Vec<Jump>, Vec<f64>), Failure> {
+/// The states that can be reached, their jumps, and ln of each one's weight if the chain were reversible.
+type Explored = (Vec<u64>, Vec<Jump>, Vec<f64>);
+
+fn explore(network: &Network, digits: &Digits, session: &Session) -> Result<Explored, Failure> {
     let (mut codes, mut logs, mut jumps) = (vec![0u64], vec![0.0], Vec::new());
     let mut places = HashMap::from_iter([(0u64, 0u32)]);
     let (mut occupancy, mut arrivals, mut from) =

@@ -1,11 +1,11 @@
 //! Wilkinson's equivalent random method, for trunk groups that overflow onto one another.
 //!
 //! Traffic with a mean and a variance is taken as what an equivalent group, offered Poisson traffic,
-//! would turn away. Rapp's formulas give that group, and Riordan's the variance of an overflow. A
+//! would turn away. Riordan's formula for the variance of an overflow gives that group. A
 //! link's overflow is shared among its streams in proportion to their variances.
 
 use super::network::{Network, Question};
-use crate::solve::calls::erlang_b;
+use crate::numeric::{erlang_b, positive_root_within};
 
 /// The mean and the variance of the calls that would be in progress on a link with no limit.
 type Parcel = (f64, f64);
@@ -70,17 +70,22 @@ fn overflow((mean, variance): Parcel, circuits: f64) -> Parcel {
     if mean < 1e-290 {
         return (0.0, 0.0);
     }
-    let peakedness = (variance / mean).max(1.0);
-    let load = variance + 3.0 * peakedness * (peakedness - 1.0);
-    let spread = mean + (peakedness - 1.0);
-    let equivalent =
-        (load * (spread + 1.0) / spread - mean - 1.0).clamp(0.0, load + 10.0 * load.sqrt() + 10.0);
-    let refusing = |circuits: f64| {
+    let refusing = |load: f64, circuits: f64| {
         let [below, above] = [0.0, 1.0].map(|more| erlang_b(load, circuits.floor() + more));
-        below * (above / below).powf(circuits.fract())
+        if below > 0.0 { below * (above / below).powf(circuits.fract()) } else { 0.0 }
     };
-    // As a ratio, it gives the mean offered where there are no circuits, whatever the error in Rapp's formulas.
-    let lost = mean * refusing(equivalent + circuits) / refusing(equivalent);
-    let spare = (equivalent + circuits + 1.0 + lost - load).max(1e-3);
-    (lost, (lost * (1.0 - lost + load / spare)).max(lost))
+    // Riordan's formula ties the equivalent circuits to the equivalent load, which starts where they are 0.
+    let spread = mean + (variance / mean - 1.0).max(0.0);
+    let load_at = |equivalent: f64| (equivalent + mean + 1.0) * spread / (spread + 1.0);
+    let shortfall = |equivalent: f64| {
+        (mean / (load_at(equivalent) * refusing(load_at(equivalent), equivalent)).max(1e-300)).ln()
+    };
+    let equivalent = if spread > mean * (1.0 + 1e-9) {
+        positive_root_within(shortfall, 1.0 + spread, 1e-6).min(1e9)
+    } else {
+        0.0
+    };
+    let (load, all) = (load_at(equivalent), equivalent + circuits);
+    let lost = (load * refusing(load, all)).min(mean);
+    (lost, (lost * (1.0 - lost + load / (all + 1.0 + lost - load).max(1e-3))).max(lost))
 }

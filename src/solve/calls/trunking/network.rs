@@ -2,6 +2,7 @@
 
 use super::chain::Equilibrium;
 use super::fixed_point::FixedPoint;
+use super::plain;
 use crate::numeric::{digest, smallest};
 use crate::solve::calls::Shelf;
 use crate::solve::sampling::Tally;
@@ -20,8 +21,8 @@ pub struct Network {
     pub equilibrium: OnceLock<Equilibrium>,
     /// These are reached from the empty network and from the full one.
     pub fixed_points: [OnceLock<FixedPoint>; 2],
-    /// The key is a run's first random number, its length, and whether it starts full.
-    pub runs: Shelf<(u64, usize, bool), Arc<Vec<Tally>>>,
+    pub runs: Shelf<plain::Key, Arc<Vec<Tally>>>,
+    pub halted_runs: Shelf<plain::Key, plain::Progress>,
 }
 
 #[derive(Clone)]

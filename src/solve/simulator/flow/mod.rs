@@ -48,11 +48,15 @@ pub struct Pipes {
     entries: Vec<(usize, usize)>,
     marked_at_end: Option<usize>,
     has_cycle: bool,
+    /// The meter leaves out so much of the last node's content, which is tokens.
+    unmetered: f64,
 }
 
 struct Pipe {
     capacity: f64,
     size: f64,
+    /// A regulator passes data on at once while its content is below this.
+    burst: f64,
     streams: Range<usize>,
     /// Its output's mix changes: it has several streams, or packets that hold the fluid up.
     is_mixed: bool,
@@ -76,8 +80,9 @@ struct NodeState {
     bound_slope: f64,
     input: f64,
     spill: f64,
-    /// When it will be empty or full.
+    /// When it will be empty, full or at its burst, and its content then.
     edge: f64,
+    goal: f64,
     /// This much data is in packets that are bound for the last node.
     bound_packets: f64,
 }
@@ -153,6 +158,7 @@ impl Pipes {
         let pipe = |(id, node): (usize, &problem::Node)| Pipe {
             capacity: node.capacity,
             size: if node.in_packets { f64::INFINITY } else { node.size },
+            burst: node.burst,
             streams: first_in(id)..first_in(id + 1),
             is_mixed: first_in(id + 1) > first_in(id) + 1 || has_packets[id],
             has_fluid: has_fluid[id] || !has_packets[id],
@@ -176,6 +182,7 @@ impl Pipes {
             entries: (0..network.routes.len()).filter_map(|route| place(key(route, 0))).collect(),
             marked_at_end: keys.iter().position(|key| key.0[0] == network.end() && key.1),
             has_cycle: network.has_cycle(),
+            unmetered: if question.is_mean() { network.last().burst } else { 0.0 },
         }
     }
 }
@@ -296,7 +303,7 @@ impl Flow {
         let contents = if pipes.nodes[self.nodes.len() - 1].places.is_some() {
             (held, held)
         } else {
-            (before, content)
+            ((before - pipes.unmetered).max(0.0), (content - pipes.unmetered).max(0.0))
         };
         Piece { duration, contents, input, marked_input, spill }
     }
@@ -306,8 +313,7 @@ impl Flow {
         let (is_last, state) = (node + 1 == self.nodes.len(), &mut self.nodes[node]);
         let (duration, before, size) = (self.now - state.at, state.content, pipes.nodes[node].size);
         state.content = match self.now >= state.edge {
-            true if state.slope > 0.0 => size,
-            true => 0.0,
+            true => state.goal,
             false => (before + state.slope * duration).clamp(0.0, size),
         };
         state.bound = (state.bound + state.bound_slope * duration).clamp(0.0, state.content);
@@ -355,7 +361,7 @@ impl Flow {
         has_new_input: bool,
         is_damped: bool,
     ) {
-        let Pipe { capacity, size, ref streams, is_mixed, has_fluid, is_sink, .. } =
+        let Pipe { capacity, size, burst, ref streams, is_mixed, has_fluid, is_sink, .. } =
             pipes.nodes[node];
         let clock = if IS_SHARED { self.turns[node].clock } else { self.now };
         let state = &mut self.nodes[node];
@@ -365,10 +371,27 @@ impl Flow {
         state.spill = if state.content >= size { drift.max(0.0) } else { 0.0 };
         state.slope = if is_busy { drift - state.spill } else { 0.0 };
         state.bound_slope = state.slope;
+        state.goal = match state.slope > 0.0 {
+            true => {
+                if state.content < burst {
+                    burst
+                } else {
+                    size
+                }
+            }
+            false => {
+                if state.content > burst {
+                    burst
+                } else {
+                    0.0
+                }
+            }
+        };
         state.edge = match state.slope {
             0.0 => f64::INFINITY,
-            slope => self.now + (if slope > 0.0 { size } else { 0.0 } - state.content) / slope,
+            slope => self.now + (state.goal - state.content) / slope,
         };
+        let is_busy = state.content > burst || (state.content == burst && drift > 0.0);
         // By the node's clock, this is when its mix changes or a packet has been sent.
         let (output, mut next) = (if is_busy { rate } else { input }, f64::INFINITY);
         if !has_fluid && !is_sink {
@@ -429,17 +452,17 @@ impl Flow {
         has_new_input: bool,
         output: f64,
     ) -> f64 {
-        let Pipe { capacity, ref streams, .. } = pipes.nodes[node];
+        let Pipe { capacity, burst, ref streams, .. } = pipes.nodes[node];
         let (intake, state) = (self.intake(node), &mut self.nodes[node]);
         let (changes, inside) = (&mut self.changes[node], &mut self.streams[streams.clone()]);
         let share = |stream: &Substream| (stream.input / state.input).max(0.0);
-        if state.content == 0.0 {
+        if state.content <= burst {
             changes.clear();
             inside.iter_mut().for_each(|stream| {
                 stream.share = if state.input > 0.0 { share(stream) } else { 0.0 }
             });
         } else if has_new_input && capacity > 0.0 && state.input > TOLERANCE * capacity {
-            changes.push_back(clock + state.content / capacity);
+            changes.push_back(clock + (state.content - burst) / capacity);
             changes.extend(inside.iter().map(share));
         }
         while changes.front().is_some_and(|&leaves| leaves <= clock) {

@@ -36,8 +36,18 @@ impl Flow {
         sizes: &mut Vec<f64>,
         waited: f64,
     ) {
-        let Pipe { capacity, size, ref streams, has_fluid, places, policy, is_sink, port, .. } =
-            pipes.nodes[node];
+        let Pipe {
+            capacity,
+            size,
+            burst,
+            ref streams,
+            has_fluid,
+            places,
+            policy,
+            is_sink,
+            port,
+            ..
+        } = pipes.nodes[node];
         let is_last = node + 1 == self.nodes.len();
         self.catch_up(pipes, node);
         let clock = self.clock(pipes, node);
@@ -60,15 +70,16 @@ impl Flow {
                 None => (content, 0.0),
                 Some(port) => (0.0, self.next_tag(&pipes.ports[port], node, size)),
             };
-            let waited =
-                waited + (ahead + if pipes.counts_sending { size } else { 0.0 }) / capacity;
+            // A regulator holds a packet until it has tokens for all of it, and takes no time to send it.
+            let own = if pipes.counts_sending || burst > 0.0 { size } else { 0.0 };
+            let waited = waited + (ahead + own - burst).max(0.0) / capacity;
             content += size;
             if is_marked && port.is_none() {
                 self.meter.deliver(size, waited - blur);
             }
             if !is_sink || places.is_some() {
                 self.packets[node].push_back(Packet {
-                    leaves: clock + content / capacity,
+                    leaves: clock + (content - burst).max(0.0) / capacity,
                     size,
                     stream,
                     waited,

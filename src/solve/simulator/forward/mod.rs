@@ -322,7 +322,8 @@ impl<'a> Forward<'a> {
             let flow = if is_copied { &scratch.flow } else { &state.flow };
             rate *= flow.intake(node);
             travelled += network.routes[marked].lag(step);
-            let sending = flow.content(node) / network.nodes[node].capacity;
+            let sending = (flow.content(node) - network.nodes[node].burst).max(0.0)
+                / network.nodes[node].capacity;
             waited += match is_shared {
                 _ if rate <= 0.0 => 0.0,
                 true => self.wait_in_port(scratch, node, sending, run)?,
