@@ -1,6 +1,6 @@
 //! Dimensions a trunk for several loads from Rust. Run it with `cargo run --example library`.
 
-use serde_json::Value;
+use netdim::Kind;
 use std::error::Error;
 
 const MODEL: &str = "
@@ -17,11 +17,9 @@ fn circuits_for(erlangs: u32) -> Result<f64, Box<dyn Error>> {
     if report.exit_code() != 0 {
         return Err(report.to_text().into());
     }
-    let json: Value = serde_json::from_str(&report.to_json())?;
-    let results = json["results"].as_array().into_iter().flatten();
-    // A result that is not exact needs its `kind` and `interval` beside it.
-    let mut holes = results.filter(|result| result["role"] == "hole" && result["kind"] == "exact");
-    Ok(holes.find_map(|hole| hole["value"].as_f64()).ok_or("there is no exact capacity")?)
+    // A result that is not exact needs its kind beside it.
+    let capacity = report.result("trunk.capacity").filter(|result| result.kind == Kind::Exact);
+    Ok(capacity.ok_or("there is no exact capacity")?.value)
 }
 
 fn main() -> Result<(), Box<dyn Error>> {

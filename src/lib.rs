@@ -9,6 +9,8 @@
 //! ";
 //! let report = netdim::run(model, &netdim::Options::default());
 //! assert_eq!(report.exit_code(), 0);
+//! let loss = report.result("loss(edge)").unwrap();
+//! assert_eq!((loss.kind, loss.verdict), (netdim::Kind::Exact, Some(netdim::Verdict::Met)));
 //! println!("{}", report.to_text());
 //! ```
 
@@ -36,3 +38,4 @@ pub use api::{Options, run};
 #[doc(hidden)]
 pub use cli::main;
 pub use report::Report;
+pub use report::typed::{Kind, Message, Outcome, Verdict};

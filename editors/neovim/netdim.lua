@@ -44,6 +44,8 @@ vim.api.nvim_create_autocmd("FileType", {
   pattern = "netdim",
   callback = function(event)
     vim.cmd("setlocal commentstring=#\\ %s expandtab shiftwidth=2")
+    -- This fails, and does no harm, where the grammar is not installed.
+    pcall(vim.treesitter.start, event.buf, "netdim")
     if vim.fn.executable(config.cmd[1]) == 1 then
       attach(event.buf)
     else

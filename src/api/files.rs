@@ -1,5 +1,6 @@
 //! The one place that reads and writes users' files.
 
+use super::given::given;
 use super::inputs::{followed, names_descriptor, note_input};
 use crate::base::lock;
 use crate::data::{trace, unmarked_utf16};
@@ -84,6 +85,13 @@ impl Reader for Disk {
     }
 
     fn traces(&self, path: &Path, layouts: &[Layout]) -> Vec<Reading> {
+        if let Some(bytes) = given(path) {
+            let open = || Ok(Box::new(std::io::Cursor::new(bytes.clone())) as Box<dyn Read>);
+            return trace::read(&open, layouts)
+                .into_iter()
+                .map(|read| read.map(Arc::new))
+                .collect();
+        }
         note_input(path);
         let open = || match path.metadata().map_err(reason)?.is_file() {
             true => Ok(Box::new(std::fs::File::open(path).map_err(reason)?) as Box<dyn Read>),
@@ -129,6 +137,9 @@ impl Reader for Disk {
 }
 
 pub fn read(path: &Path) -> Result<Saved, String> {
+    if let Some(bytes) = given(path) {
+        return read_from(&bytes[..]);
+    }
     note_input(path);
     read_from(std::fs::File::open(path).map_err(reason)?)
 }

@@ -1,6 +1,7 @@
 //! What the library, the command and the language server share: files, options and whole runs.
 
 pub mod files;
+pub mod given;
 pub mod inputs;
 pub mod job;
 

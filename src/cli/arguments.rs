@@ -245,6 +245,8 @@ pub enum Format {
     Text,
     Json,
     Csv,
+    Junit,
+    Markdown,
 }
 
 #[derive(Args)]
@@ -288,8 +290,7 @@ impl Sampling {
 }
 
 /// Looks at the raw arguments, for when they do not parse.
-pub fn asks_for_json() -> bool {
-    let words: Vec<_> = std::env::args_os().collect();
+pub fn asks_for_json(words: &[std::ffi::OsString]) -> bool {
     words.iter().any(|word| word == "--format=json")
         || words.windows(2).any(|two| two[0] == "--format" && two[1] == "json")
 }

@@ -123,7 +123,7 @@ pub fn report(
     Destination { output }: Destination,
 ) -> Ending {
     let options = sampling.options(time_limit, overrides.all());
-    let (interrupt, bar) = (terminal::catch_interrupt(), Bar::new());
+    let (interrupt, bar) = (&*terminal::catch_interrupt(), Bar::new());
     let session = Session { interrupt, progress: &|share| bar.advance(share), ..options.session() };
     let compiled =
         job::open(read(&file)?, &options.set).map_err(|error| Report::failure(*error))?;

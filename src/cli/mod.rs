@@ -1,9 +1,12 @@
 //! Arguments into calls, and reports onto the terminal.
 
 mod arguments;
+mod capture;
 mod data;
 mod format;
 mod output;
+#[cfg(feature = "python")]
+mod python;
 mod runs;
 mod terminal;
 
@@ -19,21 +22,28 @@ use crate::store;
 use arguments::{Arguments, Command, Format, Subject, Table};
 use clap::{CommandFactory, Parser};
 use output::Ending;
+use std::ffi::OsString;
 use std::path::Path;
 use std::process::ExitCode;
 use std::time::Duration;
 use terminal::Bar;
 
 pub fn main() -> ExitCode {
-    let arguments = match Arguments::try_parse() {
+    dispatch(std::env::args_os().collect())
+}
+
+/// The first word is the program's name.
+fn dispatch(words: Vec<OsString>) -> ExitCode {
+    let is_captured = capture::captured(|_| ()).is_some();
+    let arguments = match Arguments::try_parse_from(&words) {
         Ok(arguments) => arguments,
-        Err(error) if error.use_stderr() && arguments::asks_for_json() => {
+        Err(error) if is_captured || (error.use_stderr() && arguments::asks_for_json(&words)) => {
             let message = error.to_string();
             let message =
                 message.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
             return print(
                 &[Report::failure(Diagnostic::unplaced(Code::Usage, message))],
-                Format::Json,
+                if is_captured { Format::Text } else { Format::Json },
                 &[],
             );
         }
@@ -98,7 +108,7 @@ fn study(
     time_limit: Duration,
 ) -> ExitCode {
     let options = sampling.options(time_limit, overrides.all());
-    let (interrupt, bar) = (terminal::catch_interrupt(), Bar::new());
+    let (interrupt, bar) = (&*terminal::catch_interrupt(), Bar::new());
     let session = Session { interrupt, progress: &|share| bar.advance(share), ..options.session() };
     let report = match solve(&file, &options.set, Effort::Glance, session, &|_| {}) {
         (report, Some(plan)) => {
@@ -161,7 +171,11 @@ fn rendered(reports: &[Report], format: Format, files: &[&Path]) -> String {
     if format != Format::Json {
         reports.iter().for_each(terminal::complain);
     }
+    let title =
+        |place: usize| files.get(place).map_or("netdim".into(), |file| file.display().to_string());
     match format {
+        Format::Junit => report::junit((0..).map(title).zip(reports)),
+        Format::Markdown => report::markdown((0..).map(title).zip(reports)),
         Format::Json => report::json(reports),
         Format::Csv => report::csv(reports),
         Format::Text => {

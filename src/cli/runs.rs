@@ -107,7 +107,7 @@ pub fn merge(
 
 /// Each plan has the time limit to itself.
 fn execute(plans: Vec<Compiled>, options: &Options, pool: Option<&Pool>) -> Vec<Report> {
-    let (interrupt, bar, count) = (terminal::catch_interrupt(), Bar::new(), plans.len());
+    let (interrupt, bar, count) = (&*terminal::catch_interrupt(), Bar::new(), plans.len());
     let one = |(place, compiled): (usize, Compiled)| {
         let session =
             Session { interrupt, pool, progress: &|share| bar.advance(share), ..options.session() };
@@ -147,6 +147,8 @@ fn present(
         Format::Text => sweep.text(),
         Format::Json => sweep.json(),
         Format::Csv => sweep.csv(),
+        Format::Junit => report::junit(sweep.titled()),
+        Format::Markdown => report::markdown(sweep.titled()),
     };
     let printed = deliver(destination.output.as_deref(), &text, status)?;
     let Some(plot) = &table.plot else { return Ok(printed) };

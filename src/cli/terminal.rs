@@ -1,5 +1,6 @@
 //! Standard streams, the progress bar and signals.
 
+use super::capture::captured;
 use crate::api::{Saved, files, inputs};
 use crate::report::{Report, printable};
 use indicatif::{ProgressBar, ProgressStyle};
@@ -16,7 +17,7 @@ const BAR_STEPS: u64 = 1000;
 static READING: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
 /// The first Ctrl-C, SIGTERM or SIGHUP asks the run to print what it has; a second ends the process.
-pub fn catch_interrupt() -> &'static AtomicBool {
+pub fn catch_interrupt() -> Arc<AtomicBool> {
     static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
         let interrupted = Arc::<AtomicBool>::default();
         // Without its handler, a signal just ends the process.
@@ -27,7 +28,7 @@ pub fn catch_interrupt() -> &'static AtomicBool {
         let _ = catch_termination(interrupted.clone());
         interrupted
     });
-    &INTERRUPTED
+    captured(|capture| capture.interrupt.clone()).unwrap_or_else(|| INTERRUPTED.clone())
 }
 
 #[cfg(unix)]
@@ -67,6 +68,9 @@ pub struct Bar(ProgressBar);
 
 impl Bar {
     pub fn new() -> Bar {
+        if captured(|_| ()).is_some() {
+            return Bar(ProgressBar::hidden());
+        }
         let style = ProgressStyle::with_template("{bar:24} {percent:>3}% {elapsed:>3}  {wide_msg}");
         Bar(ProgressBar::new(BAR_STEPS)
             .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar())))
@@ -89,6 +93,9 @@ impl Drop for Bar {
 }
 
 pub fn complain(report: &Report) {
+    if captured(|capture| capture.complaints.push(report.to_json())).is_some() {
+        return;
+    }
     let mut stderr = std::io::stderr();
     let setting = |name| std::env::var_os(name).unwrap_or_default();
     let colour =
@@ -103,6 +110,9 @@ pub fn remark(text: &str) {
 
 /// Gives `status`, unless the output is lost. A reader that has seen enough, as `head` has, is no loss.
 pub fn write(bytes: impl AsRef<[u8]>, status: u8) -> ExitCode {
+    if captured(|capture| capture.output.extend(bytes.as_ref())).is_some() {
+        return ExitCode::from(status);
+    }
     let mut stdout = std::io::stdout().lock();
     match stdout.write_all(bytes.as_ref()).and_then(|()| stdout.flush()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {

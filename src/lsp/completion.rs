@@ -211,7 +211,7 @@ fn connectives(cursor: &Cursor) -> Vec<Offer> {
         Some(Keyword::Route) => &["via", "from", "to", "else", "as"][..],
         Some(Keyword::Link | Keyword::Buffer) => &["between", "from", "to"],
         Some(Keyword::Class) => &["at"],
-        Some(Keyword::Target | Keyword::Show) => &["failing", "using"],
+        Some(Keyword::Target | Keyword::Show) => &["failing", "using", "as"],
         _ => &[],
     };
     clause

@@ -61,7 +61,7 @@ pub fn semantic_tokens(snapshot: &Snapshot) -> Vec<SemanticToken> {
                         (Some(Keyword::Route), "as" | "from" | "to")
                             | (Some(Keyword::Class), "at")
                             | (Some(Keyword::Link | Keyword::Buffer), "between" | "from" | "to")
-                            | (Some(Keyword::Show | Keyword::Target), "failing")
+                            | (Some(Keyword::Show | Keyword::Target), "failing" | "as")
                     ) =>
                     {
                         (Type::KEYWORD, 0)

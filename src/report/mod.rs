@@ -7,13 +7,16 @@ mod drawing;
 mod map;
 mod margin;
 mod page;
+mod pipelines;
 mod raster;
 mod records;
 mod sweep;
 mod table;
+pub mod typed;
 
 pub use margin::{excess, standing};
 pub use page::page;
+pub use pipelines::{junit, markdown};
 pub use raster::png;
 pub use records::{csv, json};
 pub use sweep::Sweep;

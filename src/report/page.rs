@@ -113,7 +113,7 @@ pub fn page(report: &Report, model: &Model, survey: &Survey) -> String {
     );
     page += &format!(
         "<div class=\"quiet\">{}</div>\n",
-        report.findings.iter().flat_map(table::notes).map(|note| prose(&note)).collect::<String>()
+        table::all_notes(&report.findings).iter().map(|note| prose(note)).collect::<String>()
     );
     if model.backbone.trunks.is_empty() && !model.nodes.is_empty() {
         page += &format!(

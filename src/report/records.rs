@@ -1,6 +1,6 @@
 //! Results for programs: JSON and CSV. Fields may be added here, but never changed or removed.
 
-use super::{Report, details, printable};
+use super::{Report, details, printable, table};
 use crate::base::{Diagnostic, File, Span};
 use crate::problem::{Answer, Kind, Stop};
 use crate::run::{Finding, Purpose};
@@ -27,6 +27,7 @@ struct Record<'a> {
     role: &'static str,
     #[serde(flatten)]
     quantity: Quantity<'a>,
+    shown: String,
     verdict: Option<&'static str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     failure: Option<&'a [String]>,
@@ -154,6 +155,7 @@ fn record<'a>(finding: &'a Finding, files: &'a [File]) -> Record<'a> {
         place: place(finding.span, files),
         role: "show",
         quantity: quantity(&finding.text, &finding.unit, &finding.answer),
+        shown: table::finding_value(finding),
         verdict: None,
         failure: finding.answer.failure.as_deref(),
         relation: None,

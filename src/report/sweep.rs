@@ -32,6 +32,19 @@ impl<'a> Sweep<'a> {
         (0..).map(at).zip(self.reports)
     }
 
+    /// Each report with its point in words.
+    pub fn titled(&self) -> impl Iterator<Item = (String, &'a Report)> {
+        let setting = |(value, parameter): (f64, &Parameter)| {
+            format!("{} = {}", parameter.name, show(value, &parameter.unit))
+        };
+        self.points().map(move |(values, report)| {
+            (
+                Vec::from_iter(values.into_iter().zip(self.parameters).map(setting)).join(", "),
+                report,
+            )
+        })
+    }
+
     /// The first finding of each quantity, in the order of the model.
     fn quantities(&self) -> Vec<&'a Finding> {
         let mut seen = std::collections::HashSet::new();

@@ -1,31 +1,58 @@
 //! The table of results, in plain text that survives being pasted into a mail.
 
 use super::printable;
-use crate::base::{DIGITS, Rounding, percent, round, show_rounded};
+use crate::base::{DIGITS, Rounding, list_of, percent, round, show_rounded};
 use crate::dimension::design::MINIMIZE;
 use crate::dimension::threshold::Remedy;
 use crate::eval::{LARGEST, Verdict};
 use crate::model::Relation;
 use crate::problem::{Answer, Kind, SLACK, Stop};
 use crate::run::{Finding, Purpose};
+use std::collections::HashMap;
 use unicode_width::UnicodeWidthStr;
 
 pub const HEADINGS: [&str; 5] = ["Quantity", "Value", "Kind", "Target", "Verdict"];
 const MAX_LABEL: usize = 60;
+/// Of the many findings that share a note, it names so many.
+const MAX_NAMED: usize = 3;
 
 pub fn render(findings: &[Finding]) -> String {
     if findings.is_empty() {
         return String::new();
     }
-    let rows: Vec<[String; 5]> =
-        std::iter::once(HEADINGS.map(String::from)).chain(findings.iter().map(row)).collect();
-    let columns = if findings.iter().any(|finding| finding.verdict().is_some()) { 5 } else { 3 };
-    let mut text = aligned(&rows.iter().map(|row| row[..columns].to_vec()).collect::<Vec<_>>(), "");
-    let notes: Vec<String> = findings.iter().flat_map(notes).collect();
+    let (mut text, notes) = (aligned(&rows(findings), ""), all_notes(findings));
     if !notes.is_empty() {
         text += &format!("\n{}\n", notes.join("\n"));
     }
     printable(&text)
+}
+
+/// The headings come first. The last two columns are there only if some finding is a target.
+pub fn rows(findings: &[Finding]) -> Vec<Vec<String>> {
+    let columns = if findings.iter().any(|finding| finding.verdict().is_some()) { 5 } else { 3 };
+    let rows = std::iter::once(HEADINGS.map(String::from)).chain(findings.iter().map(row));
+    rows.map(|row| row[..columns].to_vec()).collect()
+}
+
+/// A note that several findings share stands once, at the first of them.
+pub fn all_notes(findings: &[Finding]) -> Vec<String> {
+    let (mut shared, mut places) = (Vec::<(String, Vec<String>)>::new(), HashMap::new());
+    for finding in findings {
+        for note in remarks(finding) {
+            let place = *places.entry(note.clone()).or_insert(shared.len());
+            shared.extend((place == shared.len()).then_some((note, Vec::new())));
+            shared[place].1.push(label(finding));
+        }
+    }
+    let line = |(note, mut labels): (String, Vec<String>)| {
+        labels.dedup();
+        if labels.len() > MAX_NAMED + 1 {
+            let more = format!("{} more", labels.len() - MAX_NAMED);
+            labels.splice(MAX_NAMED.., [more]);
+        }
+        format!("{}: {note}.", list_of(labels, "and"))
+    };
+    shared.into_iter().map(line).collect()
 }
 
 /// Columns as wide as their widest cells.
@@ -151,6 +178,9 @@ fn written(answer: &Answer, unit: &str, rounding: Rounding, of_a_bound: usize) -
         }
         Kind::Bound => range(),
         Kind::Estimate if rounding == Rounding::Nearest && half_width < 0.2 => {
+            // More digits than these help nobody, but for a share near 1.
+            let is_near_one = unit.is_empty() && (1.0 - answer.value).abs() < 0.01;
+            let half_width = if is_near_one { half_width } else { half_width.max(1e-4) };
             let digits = (1.0 - half_width.log10()).ceil().clamp(3.0, 12.0) as usize;
             format!("{} ±{}", shown(answer.value, digits, rounding), percent(half_width, 2))
         }
@@ -167,6 +197,10 @@ pub fn kind(answer: &Answer) -> String {
 }
 
 pub fn notes(finding: &Finding) -> Vec<String> {
+    remarks(finding).into_iter().map(|note| format!("{}: {note}.", label(finding))).collect()
+}
+
+fn remarks(finding: &Finding) -> Vec<String> {
     let answer = &finding.answer;
     let mut notes = answer.notes.clone();
     notes.extend(answer.stopped.map(|stop| match stop {
@@ -201,7 +235,7 @@ pub fn notes(finding: &Finding) -> Vec<String> {
         }
         _ => {}
     }
-    notes.into_iter().map(|note| format!("{}: {note}.", label(finding))).collect()
+    notes
 }
 
 fn remedy(Remedy { text, unit, answer, rounding, .. }: &Remedy) -> String {

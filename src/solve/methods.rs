@@ -16,8 +16,8 @@ pub struct Method {
     pub name: &'static str,
     pub kind: Kind,
     pub help: &'static str,
-    /// The first family that it serves, by which a refusal is worded.
-    family: &'static str,
+    /// The families that it serves. The first words a refusal.
+    families: &'static [&'static str],
     cost: fn(&Problem) -> Option<Result<f64, String>>,
     pub(super) solve: fn(&Problem, &Session) -> Result<Answer, Failure>,
 }
@@ -29,7 +29,7 @@ macro_rules! row {
             name: $name,
             kind: $kind,
             help: $help,
-            family: [$(stringify!($family)),+][0],
+            families: &[$(stringify!($family)),+],
             cost: |problem| match problem {
                 $(Problem::$family(view) => Some($cost(view)),)+
                 _ => None,
@@ -216,7 +216,7 @@ impl Method {
     }
 
     fn refusal(&self, problem: &Problem) -> &'static str {
-        match (problem, self.family) {
+        match (problem, self.families[0]) {
             (Problem::Unsupported(_, misfit), _) => misfit.what,
             (Problem::FluidStatistic(_) | Problem::PacketStatistic(_), _) => {
                 "it is not a method for this metric and this traffic"
@@ -248,5 +248,48 @@ impl Method {
             }
             (Problem::Fluid(_), _) => "it is a method for a node behind another",
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::collections::BTreeSet;
+
+    const FAMILIES: [(&str, &str); 15] = [
+        ("Fluid", "Markov fluid in one node"),
+        ("Network", "Markov fluid behind other nodes, or one route of several"),
+        ("FluidStatistic", "Means and backlogs of fluid"),
+        ("Packets", "Packets, alone or beside fluid, in any network"),
+        ("PacketStatistic", "Means and backlogs of packets"),
+        ("Classes", "Classes of service, in any network"),
+        ("Regulated", "Random traffic behind a policer or shaper"),
+        ("Slotted", "Slotted sources in one buffer"),
+        ("Bursts", "General or heavy-tailed periods in one buffer"),
+        ("Measured", "Traces and `fbm`"),
+        ("Replay", "Traces that keep step, in any network"),
+        ("Users", "`users`"),
+        ("Calls", "Poisson calls, in any network"),
+        ("Trunking", "Few callers, reserves and overflow"),
+        ("Surge", "A link after a measurement"),
+    ];
+
+    #[test]
+    fn the_manual_lists_the_methods_of_each_family() {
+        let served = BTreeSet::from_iter(METHODS.iter().flat_map(|method| method.families));
+        assert_eq!(served, FAMILIES.iter().map(|family| &family.0).collect());
+        let row = |(family, words): (&str, &str)| {
+            let cells =
+                [Kind::Exact, Kind::Estimate, Kind::Bound, Kind::Approximation].map(|kind| {
+                    let methods = METHODS
+                        .iter()
+                        .filter(|method| method.kind == kind && method.families.contains(&family));
+                    Vec::from_iter(methods.map(|method| format!("`{}`", method.name))).join(", ")
+                });
+            format!("| {words} | {} |\n", cells.join(" | "))
+        };
+        let table = FAMILIES.map(row).concat();
+        let page = std::fs::read_to_string("docs/reference/answers.md").unwrap().replace('\r', "");
+        assert!(page.contains(&table), "docs/reference/answers.md needs these rows:\n{table}");
     }
 }

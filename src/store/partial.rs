@@ -1,4 +1,4 @@
-//! Partial results as versioned JSON. `docs/sweeps.md` describes the format.
+//! Partial results as versioned JSON. `docs/reference/sweeps.md` describes the format.
 //!
 //! A shard draws its share of every simulation's samples. A merge runs the same plans again with all
 //! those samples in hand, so intervals, verdicts and holes come about as in any run.

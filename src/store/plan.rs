@@ -1,4 +1,4 @@
-//! Plans as versioned JSON. `docs/plans.md` describes the format.
+//! Plans as versioned JSON. `docs/reference/plans.md` describes the format.
 
 use super::frozen::Frozen;
 use super::header::{Unreadable, check_version};

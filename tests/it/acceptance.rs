@@ -80,7 +80,8 @@ fn check(folder: &str) {
                     let mut allowed = expected.abs()
                         * slack.trim_end_matches('%').parse::<f64>().unwrap()
                         / 100.0;
-                    if result["kind"] == "estimate" {
+                    let is_narrow_bound = result["kind"] == "bound" && !code.contains("using ");
+                    if result["kind"] == "estimate" || is_narrow_bound {
                         let (low, high) = interval(result);
                         assert!(
                             low < high && high - low <= 0.0401 * value(result),
@@ -90,10 +91,7 @@ fn check(folder: &str) {
                     }
                     match code.split_once("using ") {
                         Some((_, method)) => assert_eq!(result["method"], method.trim(), "{place}"),
-                        None => assert!(
-                            result["kind"] == "exact" || result["kind"] == "estimate",
-                            "{place}"
-                        ),
+                        None => assert_ne!(result["kind"], "approximation", "{place}"),
                     }
                     assert!((value(result) - expected).abs() <= allowed, "{place}: {result}");
                 }

@@ -1,4 +1,4 @@
-//! The rules of `docs/architecture.md` on which folder may import which.
+//! The rules of `docs/theory/architecture.md` on which folder may import which.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
@@ -147,7 +147,7 @@ fn a_family_of_solvers_imports_only_what_all_share() {
 
 #[test]
 fn the_top_folders_follow_the_order_of_the_page() {
-    let page = include_str!("../../docs/architecture.md").lines();
+    let page = include_str!("../../docs/theory/architecture.md").lines();
     let rows =
         page.skip_while(|line| !line.starts_with("|---")).take_while(|line| !line.is_empty());
     let order: Vec<&str> =

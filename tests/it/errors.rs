@@ -102,7 +102,10 @@ fn every_diagnostic_has_an_example() {
         let mut found = [codes(&report, "error"), codes(&report, "warning")].concat();
         found.dedup_by(|next, first| next == first && code == "coupled-holes");
         assert_eq!(found, [code], "{model}");
-        assert!(include_str!("../../docs/errors.md").contains(&format!("| `{code}` |")), "{code}");
+        assert!(
+            include_str!("../../docs/reference/errors.md").contains(&format!("| `{code}` |")),
+            "{code}"
+        );
         rendered += &netdim::run(&model, &Default::default()).to_text();
     }
     insta::assert_snapshot!(rendered);

@@ -40,6 +40,7 @@ mod oversized;
 mod packets;
 mod pasted;
 mod paths;
+mod pipelines;
 mod plans;
 mod properties;
 mod rare;

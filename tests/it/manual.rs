@@ -9,7 +9,14 @@ fn blocks<'a>(page: &'a str, language: &str) -> Vec<&'a str> {
 }
 
 fn pages() -> Vec<(String, String)> {
-    [files(".", "md"), files("docs", "md")].concat()
+    [
+        files(".", "md"),
+        files("docs", "md"),
+        files("docs/guides", "md"),
+        files("docs/reference", "md"),
+        files("docs/theory", "md"),
+    ]
+    .concat()
 }
 
 #[test]
@@ -56,7 +63,7 @@ fn every_session_in_the_docs_is_real() {
 
 #[test]
 fn the_standard_library_compiles_and_documents_every_name() {
-    let page = include_str!("../../docs/stdlib.md");
+    let page = include_str!("../../docs/reference/stdlib.md");
     for (path, text) in files("stdlib", "net") {
         let module = path.trim_start_matches("stdlib/").trim_end_matches(".net");
         let mut model = format!("use std.{module}\n");
@@ -68,9 +75,12 @@ fn the_standard_library_compiles_and_documents_every_name() {
                 continue;
             };
             assert!(above.starts_with("# "), "{name} has no doc comment");
+            if name.starts_with('_') {
+                continue;
+            }
             assert!(
                 page.contains(&format!("`{name}`")) || page.contains(&format!("`{name}(")),
-                "docs/stdlib.md lacks {name}"
+                "docs/reference/stdlib.md lacks {name}"
             );
             model += &match keyword {
                 "let" if !line.contains("discrete(") => format!("show {name}\n"),
@@ -93,11 +103,33 @@ fn every_link_in_the_docs_leads_somewhere() {
             assert!(link.contains("://") || target.exists(), "{path}: {link}");
             let is_it = |line: &str| {
                 line.starts_with('#')
-                    && line.trim_start_matches(['#', ' ']).to_lowercase().replace(' ', "-")
+                    && line
+                        .trim_start_matches(['#', ' '])
+                        .to_lowercase()
+                        .replace(',', "")
+                        .replace(' ', "-")
                         == heading
             };
             let has_heading = || std::fs::read_to_string(&target).unwrap().lines().any(is_it);
             assert!(heading.is_empty() || has_heading(), "{path}: {link}");
+        }
+    }
+}
+
+#[test]
+fn the_contents_list_every_page_and_the_bibliography_every_author() {
+    let contents = include_str!("../../docs/SUMMARY.md");
+    let bibliography = std::fs::read_to_string("docs/theory/bibliography.md").unwrap();
+    for (path, page) in pages().into_iter().filter(|page| page.0.starts_with("docs")) {
+        let name = path["docs/".len()..].replace('\\', "/");
+        assert!(name == "SUMMARY.md" || contents.contains(&format!("({name})")), "{path}");
+        let words =
+            Vec::from_iter(page.split([' ', '\n', '(', ')', ',']).filter(|word| !word.is_empty()));
+        for two in words.windows(2).filter(|two| two[0].starts_with(char::is_uppercase)) {
+            if two[1].parse::<u16>().is_ok_and(|year| (1900..2030).contains(&year)) {
+                let is_it = |line: &str| line.contains(two[0]) && line.contains(two[1]);
+                assert!(bibliography.lines().any(is_it), "{path}: {two:?}");
+            }
         }
     }
 }

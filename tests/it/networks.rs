@@ -178,7 +178,7 @@ fn the_forms_for_small_and_large_buffers_meet_the_full_exponent() {
     assert_close(large[2], large[3], 1e-4);
 }
 
-/// Over this grid, docs/networks.md states how far off a first hint is.
+/// Over this grid, docs/theory/networks.md states how far off a first hint is.
 #[test]
 fn first_hints_are_near_the_exact_capacity() {
     let mut errors = [Vec::new(), Vec::new()];

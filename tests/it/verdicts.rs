@@ -134,7 +134,8 @@ fn only_a_buffer_that_can_fill_delays() {
     assert_eq!(worst("onoff(80 Mbit/s, 1 s, 9 s)", "50 Mbit/s, size: 1 MB"), "0.16 exact violated");
 
     let paced = queue("capacity: 100 Mbit/s, size: 1 MB", "20 * packets(every: 1 ms, size: 200 B)");
-    assert_close(values(&(paced + "show delay(r)"))[0], 32e3 / 100e6, 1e-9);
+    // The last packet waits for the other 19.
+    assert_close(values(&(paced + "show delay(r)"))[0], 19.0 * 1600.0 / 100e6, 1e-9);
 }
 
 #[test]

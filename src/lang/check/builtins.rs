@@ -435,9 +435,9 @@ mod tests {
 
     #[test]
     fn the_language_page_lists_the_table_word_for_word() {
-        let page = include_str!("../../../docs/language.md");
+        let page = include_str!("../../../docs/reference/language.md");
         let rows = BUILTINS.iter().map(|b| format!("| `{}` | {} |", b.signature(), b.help));
         let missing: Vec<String> = rows.filter(|row| !page.contains(row)).collect();
-        assert!(missing.is_empty(), "docs/language.md lacks:\n{}", missing.join("\n"));
+        assert!(missing.is_empty(), "docs/reference/language.md lacks:\n{}", missing.join("\n"));
     }
 }

@@ -62,7 +62,7 @@ fn plain_values(program: &mut Program) -> Vec<(String, &mut Expr)> {
         let name = &declaration.name.text;
         match &mut declaration.body {
             _ if !declaration.indices.is_empty() => {}
-            Body::Value(value) if declaration.keyword == Keyword::Let => {
+            Body::Value(value) if matches!(declaration.keyword, Keyword::Let | Keyword::Source) => {
                 values.push((name.clone(), value))
             }
             Body::Fields(fields) => values.extend(field_values(name, fields)),

@@ -3,7 +3,7 @@
 use super::Lowering;
 use super::instances::member_name;
 use super::value::{Failed, Outcome, Scope, Value};
-use crate::base::{Rounding, Sort, Span, descend, show_rounded};
+use crate::base::{Code, Diagnostic, Rounding, Sort, Span, descend, show_rounded};
 use crate::lang::check::Binding;
 use crate::lang::syntax::tree::*;
 use crate::lang::syntax::{Token, lex};
@@ -88,7 +88,7 @@ impl<'a> Lowering<'a, '_> {
 
     fn item(&mut self, statement: &'a Statement, scope: &Scope) -> Outcome<Item> {
         let (is_target, whole, failing, method) = match &statement.kind {
-            StatementKind::Report { is_target, value, failing, method } => {
+            StatementKind::Report { is_target, value, failing, method, .. } => {
                 (*is_target, value, failing.as_ref(), method.as_ref())
             }
             StatementKind::Minimize(cost) => (false, cost, None, None),
@@ -113,8 +113,35 @@ impl<'a> Lowering<'a, '_> {
         item.text += &failing.map_or(String::new(), |failing| {
             format!(" failing {}", self.label(failing, &Scope::default()))
         });
+        if let StatementKind::Report { label: Some(name), .. } = &statement.kind {
+            item.text = self.given_label(name, scope)?;
+        }
         self.under_failures(&mut item, failing, scope)?;
         Ok(item)
+    }
+
+    /// In a loop, the name gets this turn's values as its indices.
+    fn given_label(&mut self, name: &Name, scope: &Scope) -> Outcome<String> {
+        self.spend_on_text(name.span)?;
+        let variables =
+            scope.bindings().filter(|binding| self.checked.names.bindings.contains_key(&binding.0));
+        let mut indices =
+            Vec::from_iter(variables.filter_map(|(binder, value)| self.spell(value, binder)));
+        indices.reverse();
+        let label = if indices.is_empty() {
+            name.text.clone()
+        } else {
+            format!("{}[{}]", name.text, indices.join(", "))
+        };
+        if self.given_labels.insert(label.clone()) {
+            return Ok(label);
+        }
+        let error = Diagnostic::new(
+            Code::DuplicateName,
+            name.span,
+            format!("another result is already called `{label}`"),
+        );
+        Err(self.fail(error.hint("give each its own name; in a loop, count the turns by a number")))
     }
 
     pub fn unit_at(&self, span: Span) -> String {

@@ -58,6 +58,7 @@ fn lower_with(
         owner: None,
         constant_terms: HashMap::new(),
         known_calls: HashMap::new(),
+        given_labels: Default::default(),
         steps: 0,
     };
     lowering.everything();
@@ -78,6 +79,7 @@ struct Lowering<'a, 'd> {
     constant_terms: HashMap<usize, f64>,
     /// The key is the function and its constant arguments. Layouts of cells ask for the same values again and again.
     known_calls: HashMap<(usize, Vec<u64>), Value>,
+    given_labels: std::collections::HashSet<String>,
     steps: usize,
 }
 

@@ -224,15 +224,18 @@ impl<'a> Grammar<'a> {
             .then(fields)
             .map(|((class, node), fields)| Override { class, node, fields });
 
+        let label = self
+            .contextual("as")
+            .ignore_then(self.name().or(self.quoted()).labelled("a name"))
+            .or_not();
         let report = (keyword(Keyword::Target).to(true).or(keyword(Keyword::Show).to(false)))
             .then(expression.clone())
             .then(self.contextual("failing").ignore_then(expression.clone()).or_not())
+            .then(label.clone())
             .then(just(Token::Using).ignore_then(self.name().labelled("a method")).or_not())
-            .map(|(((is_target, value), failing), method)| StatementKind::Report {
-                is_target,
-                value,
-                failing,
-                method,
+            .then(label)
+            .map(|(((((is_target, value), failing), early), method), late)| {
+                StatementKind::Report { label: late.or(early), is_target, value, failing, method }
             });
         choice((
             import.map(StatementKind::Use),

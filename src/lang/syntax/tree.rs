@@ -24,6 +24,8 @@ pub enum StatementKind {
         value: Expr,
         failing: Option<Expr>,
         method: Option<Name>,
+        /// What follows `as`, which its results go by.
+        label: Option<Name>,
     },
     Minimize(Expr),
     For {

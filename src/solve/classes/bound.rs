@@ -1,4 +1,4 @@
-//! Upper bounds for one class. `docs/classes.md` proves them.
+//! Upper bounds for one class. `docs/theory/classes.md` proves them.
 
 use crate::numeric::{largest, smallest};
 use crate::problem::{

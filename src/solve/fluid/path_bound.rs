@@ -1,4 +1,4 @@
-//! Upper bounds for Markov fluid behind other nodes. `docs/networks.md` proves them.
+//! Upper bounds for Markov fluid behind other nodes. `docs/theory/networks.md` proves them.
 
 use super::exact;
 use crate::numeric::{largest, log_sum_exp, smallest};

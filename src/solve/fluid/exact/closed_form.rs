@@ -2,7 +2,7 @@
 //!
 //! Anick, Mitra and Sondhi (1982) give every mode of the system in closed form, and the overflow
 //! as a sum over modes. For a finite buffer, the conditions at both ends reduce to a linear system
-//! in a Cauchy matrix; `docs/methods.md` derives it. All terms are positive and kept as logarithms.
+//! in a Cauchy matrix; `docs/theory/methods.md` derives it. All terms are positive and kept as logarithms.
 
 use crate::numeric::{dot, largest, log_sum_exp};
 use crate::problem::{Event, FluidNode, FluidQueue};
