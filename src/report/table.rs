@@ -39,7 +39,13 @@ pub fn all_notes(findings: &[Finding]) -> Vec<String> {
     let (mut shared, mut places) = (Vec::<(String, Vec<String>)>::new(), HashMap::new());
     for finding in findings {
         for note in remarks(finding) {
-            let place = *places.entry(note.clone()).or_insert(shared.len());
+            // Every result names its own worst failure.
+            let is_own = finding.answer.failure.iter().flatten().any(|down| note.contains(down));
+            let place = if is_own {
+                shared.len()
+            } else {
+                *places.entry(note.clone()).or_insert(shared.len())
+            };
             shared.extend((place == shared.len()).then_some((note, Vec::new())));
             shared[place].1.push(label(finding));
         }
