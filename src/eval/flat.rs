@@ -267,6 +267,7 @@ impl<'a> Evaluator<'a> {
             }
         } else {
             flat.model.sources = model.sources.clone();
+            flat.is_worst_case = metric.is_worst_case();
             if let Some(answer) = self.over_hashings(flat.clone(), metric, arc, marked, span)? {
                 return Ok(answer);
             }
@@ -302,7 +303,8 @@ impl<'a> Evaluator<'a> {
         let (model, mut flat, mut parts) =
             (self.model, Flat::default(), BTreeMap::<usize, Vec<(usize, f64)>>::new());
         flat.model.sources = model.sources.clone();
-        flat.is_worst_case = arc.is_none() && !metric.scale().needs_method;
+        flat.is_worst_case =
+            metric.is_worst_case() || (arc.is_none() && !metric.scale().needs_method);
         for route in 0..model.routes.len() {
             for (arcs, share) in self.paths_of(route, span)? {
                 let path = arcs

@@ -27,6 +27,8 @@ pub struct Graph<'a> {
     routed: Vec<Num>,
     /// For each hole, it holds the nodes whose capacity or size rests on it.
     nodes_with: OnceLock<Vec<Vec<usize>>>,
+    /// For each node, it holds the numbers in its traffic that are not constants. Every metric behind the node asks for them.
+    open_at: Vec<OnceLock<Vec<Num>>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -60,6 +62,7 @@ impl<'a> Graph<'a> {
                 .filter(|number| number.known().is_none())
                 .collect(),
             nodes_with: OnceLock::new(),
+            open_at: vec![OnceLock::new(); model.nodes.len()],
         };
         let mut visits = vec![Visit::New; model.terms.len()];
         for term in 0..model.terms.len() {
@@ -85,7 +88,7 @@ impl<'a> Graph<'a> {
             }
             (Visit::New, _) => {
                 visits[term] = Visit::Open;
-                for input in self.inputs(term).into_iter().filter_map(Num::term) {
+                for input in self.open_inputs(term).into_iter().filter_map(Num::term) {
                     let cyclic = descend(|| self.find_cycles(input, visits, diagnostics));
                     self.cyclic[term] |= cyclic;
                 }
@@ -97,6 +100,19 @@ impl<'a> Graph<'a> {
     }
 
     pub fn inputs(&self, term: usize) -> Vec<Num> {
+        self.inputs_with(term, |node| self.inputs_at(node))
+    }
+
+    /// It leaves out the constants in the traffic, of which a large network has very many.
+    fn open_inputs(&self, term: usize) -> Vec<Num> {
+        self.inputs_with(term, |node| self.open_at(node))
+    }
+
+    fn inputs_with<I: Iterator<Item = Num>>(
+        &self,
+        term: usize,
+        traffic_at: impl Fn(usize) -> I,
+    ) -> Vec<Num> {
         let metric = match &self.model.terms[term] {
             Term::Hole(_) => return Vec::new(),
             Term::Capacity(node) => return vec![self.model.nodes[*node].capacity],
@@ -122,7 +138,7 @@ impl<'a> Graph<'a> {
         } else if self.is_fields_only(metric) {
             Vec::new()
         } else {
-            self.model.nodes_of(metric).iter().flat_map(|&node| self.inputs_at(node)).collect()
+            self.model.nodes_of(metric).iter().flat_map(|&node| traffic_at(node)).collect()
         };
         let (arguments, reads_size) = metric.arguments();
         inputs.extend(arguments);
@@ -140,7 +156,7 @@ impl<'a> Graph<'a> {
             || self.contracts(metric).is_any()
         {
             for node in self.upstream(metric) {
-                inputs.extend(self.numbers_of(node));
+                inputs.extend(self.fields_of(node).chain(traffic_at(node)));
                 inputs
                     .extend(self.model.nodes[node].latency.filter(|_| self.reads_latency(metric)));
             }
@@ -221,12 +237,17 @@ impl<'a> Graph<'a> {
 
     /// A node's fields, and the numbers in its traffic.
     pub fn numbers_of(&self, node: usize) -> impl Iterator<Item = Num> {
+        self.fields_of(node).chain(self.inputs_at(node))
+    }
+
+    fn open_at(&self, node: usize) -> impl Iterator<Item = Num> {
+        let open = || self.inputs_at(node).filter(|number| number.known().is_none()).collect();
+        self.open_at[node].get_or_init(open).iter().copied()
+    }
+
+    fn fields_of(&self, node: usize) -> impl Iterator<Item = Num> {
         let declared = &self.model.nodes[node];
-        [declared.capacity]
-            .into_iter()
-            .chain(declared.size)
-            .chain(declared.other_numbers())
-            .chain(self.inputs_at(node))
+        [declared.capacity].into_iter().chain(declared.size).chain(declared.other_numbers())
     }
 
     /// The numbers in the traffic offered to a node.
@@ -266,7 +287,7 @@ impl<'a> Graph<'a> {
             let Some(id) = next.term().filter(|&id| seen.insert(id)) else { continue };
             let term = &self.model.terms[id];
             if through_metrics || !matches!(term, Term::Metric { .. }) {
-                pending.extend(self.inputs(id));
+                pending.extend(self.open_inputs(id));
             }
             terms.push(term);
         }

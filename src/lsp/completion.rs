@@ -16,10 +16,13 @@ use lsp_types as lsp;
 use lsp_types::CompletionItemKind as ItemKind;
 use std::collections::HashSet;
 
-const STATEMENTS: [(&str, &str); 12] = [
+const STATEMENTS: [(&str, &str); 15] = [
     ("source", "source ${1:name} = onoff(peak: ${2:64 kbit/s}, on: ${3:1 s}, off: ${4:1.5 s})"),
     ("buffer", "buffer ${1:name} { capacity: ${2:?}, size: ${3:200 kbit} }"),
     ("link", "link ${1:name} { capacity: ${2:?} }"),
+    ("policer", "policer ${1:name} { rate: ${2:10 Mbit/s}, burst: ${3:?} }"),
+    ("shaper", "shaper ${1:name} { rate: ${2:10 Mbit/s}, burst: ${3:10 kB} }"),
+    ("site", "site ${1:name}"),
     ("class", "class ${1:name} { priority: ${2:1} }"),
     ("route", "route ${1:name} = ${2:100} * ${3:source} via ${4:buffer}"),
     ("target", "target loss(${1:buffer}) <= ${2:1e-6}"),

@@ -218,7 +218,7 @@ impl<'e, 'a> Key<'e, 'a> {
         let policy = policy.unwrap_or_default() as u8;
         self.add((
             discriminant(kind),
-            (size.is_some(), latency.is_some(), regulator.is_some()),
+            (size.is_some(), latency.is_some(), regulator.as_ref().map(|own| own.is_policer)),
             circuits,
             admission,
             in_packets,

@@ -71,6 +71,16 @@ fn a_demand_in_a_backbone_has_a_worst_case() {
     assert_close(values(model)[0], 1e-3, 1e-6);
 }
 
+#[test]
+fn at_worst_all_copies_are_hashed_to_one_path() {
+    let found = results("site a\nsite b\nfor i in 1..2 { buffer l[i] between a and b { capacity: 1 Gbit/s } }
+        route r = 10 * token_bucket(1 Mbit/s, 1 Mbit) from a to b\nshow backlog(l[1])\nshow delay(r)");
+    for (result, worst) in found.iter().zip([1e7, 1e-2]) {
+        assert_eq!(result["kind"], "bound");
+        assert_close(value(result), worst, 1e-6);
+    }
+}
+
 /// Sources that wait until their buckets are full, and then empty them at the peak, keep to the contract.
 #[test]
 fn the_bound_on_a_chance_holds_for_sources_within_the_contract() {

@@ -18,7 +18,12 @@ struct Port {
     capacity: f64,
     /// A shaper has the capacity as its rate.
     burst: Option<f64>,
+    /// Each class's queue holds so much.
+    size: Option<f64>,
 }
+
+/// Each class has its priority and its weight.
+const CLASSES: [(usize, f64); 4] = [(1, 1.0), (2, 1.0), (2, 3.0), (3, 1.0)];
 
 #[derive(Clone, Copy)]
 struct Packet {
@@ -30,16 +35,52 @@ struct Packet {
 
 #[derive(Clone, Default)]
 struct State {
-    queues: [VecDeque<Packet>; 3],
-    waiting: f64,
+    /// Each packet has its tag for self-clocked fair queueing.
+    queues: [VecDeque<(Packet, f64)>; CLASSES.len()],
+    /// The last tag that each class was given, and that each priority has begun to send.
+    tags: [f64; CLASSES.len()],
+    clocks: [f64; CLASSES.len()],
+    waiting: [f64; CLASSES.len()],
+    serving: usize,
     is_busy: bool,
     /// When the packet in service ends, or a shaper's bucket is full again.
     until: f64,
 }
 
+impl State {
+    /// Gives the port's content afterwards.
+    fn admit(&mut self, port: &Port, packet: Packet, class: usize, now: f64) -> f64 {
+        let (class, unsent) = (
+            if port.burst.is_some() { 0 } else { class },
+            (self.until - now).max(0.0) * port.capacity,
+        );
+        let held = self.waiting[class] + if self.serving == class { unsent } else { 0.0 };
+        if port.size.is_none_or(|size| held + packet.size <= size) {
+            let (priority, weight) = CLASSES[class];
+            self.tags[class] = self.tags[class].max(self.clocks[priority]) + packet.size / weight;
+            self.queues[class].push_back((packet, self.tags[class]));
+            self.waiting[class] += packet.size;
+        }
+        self.waiting.iter().sum::<f64>() + unsent - port.burst.unwrap_or(0.0)
+    }
+
+    /// Gives the packet that an idle port takes next, and when it leaves.
+    fn start(&mut self, port: &Port, now: f64) -> Option<(Packet, f64)> {
+        let rank =
+            |class: usize| Some((CLASSES[class].0, self.queues[class].front()?.1.to_bits(), class));
+        let (priority, _, class) =
+            (0..CLASSES.len()).filter_map(rank).min().filter(|_| !self.is_busy)?;
+        let (packet, tag) = self.queues[class].pop_front()?;
+        (self.is_busy, self.serving, self.clocks[priority]) = (true, class, tag);
+        self.waiting[class] -= packet.size;
+        self.until = self.until.max(now) + packet.size / port.capacity;
+        Some((packet, (self.until - port.burst.unwrap_or(0.0) / port.capacity).max(now)))
+    }
+}
+
 fn network(random: &mut impl RngExt) -> (Vec<Port>, Vec<Flow>) {
     let (count, classes) =
-        (random.random_range(1..=5), if random.random_bool(0.4) { 3 } else { 1 });
+        (random.random_range(1..=5), if random.random_bool(0.4) { CLASSES.len() } else { 1 });
     let (has_cycles, packet) =
         (random.random_bool(0.4), if random.random_bool(0.5) { 0.1 } else { 2.0 });
     let flows = Vec::from_iter((0..random.random_range(2..=6)).map(|_| {
@@ -62,18 +103,29 @@ fn network(random: &mut impl RngExt) -> (Vec<Port>, Vec<Flow>) {
         let load: f64 =
             flows.iter().filter(|flow| flow.path.contains(&id)).map(|flow| flow.rate).sum();
         let burst = random.random_bool(0.15).then(|| random.random_range(2.0..6.0));
-        Port { capacity: load.max(0.1) / random.random_range(0.3..0.9), burst }
+        let size =
+            (burst.is_none() && random.random_bool(0.2)).then(|| random.random_range(2.0..12.0));
+        Port { capacity: load.max(0.1) / random.random_range(0.3..0.9), burst, size }
     };
     ((0..count).map(port).collect(), flows)
 }
 
 /// It shows each flow's latency, and then each buffer's backlog.
 fn model(ports: &[Port], flows: &[Flow]) -> String {
-    let mut lines =
-        Vec::from_iter((0..3).map(|class| format!("class c{class} {{ priority: {} }}", class + 1)));
-    lines.extend(ports.iter().enumerate().map(|(id, Port { capacity, burst })| match burst {
-        Some(burst) => format!("shaper n{id} {{ rate: {capacity} bit/s, burst: {burst} bit }}"),
-        None => format!("buffer n{id} {{ capacity: {capacity} bit/s }}"),
+    let class = |(id, (priority, weight))| {
+        format!("class c{id} {{ priority: {priority}, weight: {weight} }}")
+    };
+    let mut lines = Vec::from_iter(CLASSES.into_iter().enumerate().map(class));
+    lines.extend(ports.iter().enumerate().map(|(id, Port { capacity, burst, size })| {
+        match (burst, size) {
+            (Some(burst), _) => {
+                format!("shaper n{id} {{ rate: {capacity} bit/s, burst: {burst} bit }}")
+            }
+            (_, Some(size)) => {
+                format!("buffer n{id} {{ capacity: {capacity} bit/s, size: {size} bit }}")
+            }
+            _ => format!("buffer n{id} {{ capacity: {capacity} bit/s }}"),
+        }
     }));
     for (id, Flow { rate, burst, packet, class, path }) in flows.iter().enumerate() {
         let path = Vec::from_iter(path.iter().map(|port| format!("n{port}"))).join(" -> ");
@@ -126,28 +178,15 @@ fn simulate(ports: &[Port], flows: &[Flow], arrivals: Vec<Packet>) -> Vec<f64> {
         match entered {
             None => seen[packet.flow] = seen[packet.flow].max(now - packet.born),
             Some(port) => {
-                let (state, is_shaper) = (&mut states[port], ports[port].burst.is_some());
-                state.queues[if is_shaper { 0 } else { flow.class }].push_back(packet);
-                state.waiting += packet.size;
-                let content = state.waiting + (state.until - now).max(0.0) * ports[port].capacity
-                    - ports[port].burst.unwrap_or(0.0);
+                let content = states[port].admit(&ports[port], packet, flow.class, now);
                 seen[flows.len() + port] = seen[flows.len() + port].max(content);
             }
         }
         for port in left.into_iter().chain(entered) {
-            let (state, Port { capacity, burst }) = (&mut states[port], &ports[port]);
-            let Some(next) =
-                state.queues.iter_mut().filter(|_| !state.is_busy).find_map(VecDeque::pop_front)
-            else {
-                continue;
-            };
-            (state.is_busy, state.waiting, state.until) =
-                (true, state.waiting - next.size, state.until.max(now) + next.size / capacity);
-            events.push(Reverse((
-                (state.until - burst.unwrap_or(0.0) / capacity).max(now).to_bits(),
-                moving.len(),
-            )));
-            moving.push(Packet { hop: next.hop + 1, ..next });
+            if let Some((next, leaves)) = states[port].start(&ports[port], now) {
+                events.push(Reverse((leaves.to_bits(), moving.len())));
+                moving.push(Packet { hop: next.hop + 1, ..next });
+            }
         }
     }
     seen
@@ -156,7 +195,7 @@ fn simulate(ports: &[Port], flows: &[Flow], arrivals: Vec<Packet>) -> Vec<f64> {
 #[test]
 fn no_traffic_within_its_envelopes_exceeds_a_worst_case() {
     let (mut bounds, mut nearly_reached) = (0, 0);
-    for seed in 0..150 {
+    for seed in 0..400 {
         let random = &mut rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(seed);
         let (ports, flows) = network(random);
         let text = model(&ports, &flows);
@@ -181,5 +220,5 @@ fn no_traffic_within_its_envelopes_exceeds_a_worst_case() {
             nearly_reached += usize::from(seen > 0.8 * value(result));
         }
     }
-    assert!(bounds > 800 && 3 * nearly_reached > bounds, "{nearly_reached} of {bounds}");
+    assert!(bounds > 2000 && 3 * nearly_reached > bounds, "{nearly_reached} of {bounds}");
 }

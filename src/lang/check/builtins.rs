@@ -214,7 +214,8 @@ pub const BUFFER_FIELDS: [(&str, Shape); 7] = [
     ("admission", ADMISSION),
 ];
 /// Those that an expression can read.
-pub const READABLE_FIELDS: [(&str, Shape); 3] = [BUFFER_FIELDS[0], BUFFER_FIELDS[1], LATENCY];
+pub const READABLE_FIELDS: [(&str, Shape); 5] =
+    [BUFFER_FIELDS[0], BUFFER_FIELDS[1], LATENCY, SHAPER_FIELDS[0], SHAPER_FIELDS[1]];
 pub const LINK_FIELDS: [(&str, Shape); 5] =
     [("capacity", Demand), ("admission", ADMISSION), LATENCY, ("scheduler", SCHEDULER), METRIC];
 /// A policer has all but the last.
