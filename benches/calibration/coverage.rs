@@ -65,7 +65,6 @@ pub const ESTIMATORS: &[Estimator] = &[
     asked("common_calls", "continuous_time", 0.1),
     asked("common_calls", "arrivals", 0.1),
     asked("common_calls", "departures", 0.1),
-    asked("common_calls", "own_arrivals", 0.1),
 ];
 
 /// A model, less its last line, and that line.

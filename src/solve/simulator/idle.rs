@@ -12,6 +12,8 @@ use crate::numeric::largest;
 use crate::problem::{Drain, Event, Inflow, Network, NetworkProblem, Question, Queue, Route};
 use crate::solve::tails::Tail;
 use crate::traffic::{Chain, FluidMix, Mix};
+use std::cell::RefCell;
+use std::collections::HashMap;
 
 /// A node that is busy with a greater chance than this is kept, whatever it holds.
 const OFTEN: f64 = 0.02;
@@ -46,6 +48,8 @@ struct Lookout<'a> {
     chance: f64,
     /// For each node, it holds the chance that it has lately been busy.
     busy: Vec<f64>,
+    /// The chance at each level that was asked for. Like nodes ask for the same ones, and each takes a pass over all nodes.
+    chances: RefCell<HashMap<u64, f64>>,
 }
 
 /// It takes only Markov fluid. Leaves out as many nodes as change the answer by at most about the share `budget`, if there are any.
@@ -190,7 +194,14 @@ impl<'a> Lookout<'a> {
             });
             busy = next;
         }
-        let mut lookout = Lookout { problem, ports: network, cause, chance: 0.0, busy };
+        let mut lookout = Lookout {
+            problem,
+            ports: network,
+            cause,
+            chance: 0.0,
+            busy,
+            chances: RefCell::default(),
+        };
         lookout.chance = lookout.chance_at(cause.level);
         lookout.chance.is_normal().then_some(lookout)
     }
@@ -202,7 +213,8 @@ impl<'a> Lookout<'a> {
             Event::Overflow(_) | Event::BusyOverflow(_) => Event::Overflow(level),
         };
         let Drain { ref inflow, capacity } = self.cause.drain;
-        Tail { inflow, capacity, event }.by(|tail| tail.refined())
+        let chance = || Tail { inflow, capacity, event }.by(|tail| tail.refined());
+        *self.chances.borrow_mut().entry(level.to_bits()).or_insert_with(chance)
     }
 
     /// How much of the cause's level each bit of a node's backlog can stand in for.
