@@ -1,6 +1,6 @@
 //! Evaluates expressions.
 
-use super::instances::NodeField;
+use super::network::NodeField;
 
 use super::Lowering;
 use super::value::{Failed, Outcome, Scope, Value};

@@ -12,6 +12,7 @@ mod instances;
 mod items;
 mod linear;
 mod measured;
+mod network;
 mod sources;
 mod surge;
 mod value;

@@ -46,10 +46,7 @@ pub fn beyond(sources: &[Copies], capacity: f64, level: f64, as_seen: bool) -> f
     } else if spare <= 0.0 || sources.iter().any(|source| source.lag.is_infinite()) {
         return 1.0;
     }
-    let burst = |source: &Copies| {
-        source.count
-            * source.envelope.delayed(source.lag).buckets().last().map_or(0.0, |last| last.0)
-    };
+    let burst = |source: &Copies| source.count * source.envelope.delayed(source.lag).long_run().0;
     let longest = (sources.iter().map(burst).sum::<f64>() - level) / spare;
     let growth =
         (SLICE * spare / capacity).max(((level + spare * longest) / level).ln() / MAX_SLICES);
