@@ -5,7 +5,7 @@ use crate::api::{Disk, Options};
 use crate::base::{Dimension, Unit, list_of, quoted};
 use crate::lang::check::{Column, DateOrder, Gaps, Mark, Measure};
 use crate::store::Shard;
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{Args, ColorChoice, Parser, Subcommand, ValueEnum};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -15,10 +15,15 @@ const EXIT_STATUS: &str =
 
 /// Finds how large a link or buffer must be for a very small loss
 #[derive(Parser)]
-#[command(version, after_help = EXIT_STATUS)]
+#[command(version, after_help = EXIT_STATUS, color = help_colour())]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
+}
+
+/// Left to itself, clap colours a dumb terminal wherever `CI` is set.
+fn help_colour() -> ColorChoice {
+    if super::terminal::allows_colour() { ColorChoice::Auto } else { ColorChoice::Never }
 }
 
 #[derive(Subcommand)]

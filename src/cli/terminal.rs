@@ -92,14 +92,17 @@ impl Drop for Bar {
     }
 }
 
+pub fn allows_colour() -> bool {
+    let setting = |name| std::env::var_os(name).unwrap_or_default();
+    setting("NO_COLOR").is_empty() && setting("TERM") != "dumb"
+}
+
 pub fn complain(report: &Report) {
     if captured(|capture| capture.complaints.push(report.to_json())).is_some() {
         return;
     }
     let mut stderr = std::io::stderr();
-    let setting = |name| std::env::var_os(name).unwrap_or_default();
-    let colour =
-        stderr.is_terminal() && setting("NO_COLOR").is_empty() && setting("TERM") != "dumb";
+    let colour = stderr.is_terminal() && allows_colour();
     // There is nowhere left to report a failure to write here.
     let _ = stderr.write_all(report.diagnostics_text(colour).as_bytes());
 }

@@ -143,10 +143,10 @@ fn a_shard_that_is_told_to_end_keeps_its_samples() {
 #[test]
 fn a_dumb_terminal_gets_no_escape_codes() {
     let (folder, _) = scratch("model.net", format!("let spare = 1\n{ENDLESS}"));
-    for (terminal, has_codes) in [("xterm", true), ("dumb", false)] {
+    for (terminal, has_codes) in [("xterm", true), ("dumb", false), ("dumb CI=true", false)] {
         for call in ["run model.net", "run --help", "run --wrong"] {
             let script =
-                format!("unset NO_COLOR; TERM={terminal} script -qc 'netdim {call}' /dev/null");
+                format!("unset NO_COLOR CI; TERM={terminal} script -qc 'netdim {call}' /dev/null");
             let shown = shell(folder.path(), &script).out;
             assert!(
                 !shown.is_empty() && shown.contains('\u{1b}') == has_codes,
