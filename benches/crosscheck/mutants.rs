@@ -34,6 +34,8 @@ pub fn mutant(seed: u64, names: &[String]) -> String {
             .iter()
             .filter(|set| names.is_empty() || names.iter().any(|name| name == set.models)),
     );
+    // The methods are compared on a `show`, and a hole's value does not come from that.
+    sets.retain(|set| set.models != "holes");
     sets.sort_by_key(|set| set.models);
     sets.dedup_by_key(|set| set.models);
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);

@@ -15,15 +15,17 @@ mod networks;
 mod oversized;
 mod packets;
 mod scaling;
+mod searches;
 mod worst_cases;
 
 use std::process::ExitCode;
 
 type Family = (&'static str, fn() -> Vec<bool>);
-const FAMILIES: [Family; 11] = [
+const FAMILIES: [Family; 12] = [
     ("fluid", fluid::all),
     ("calls", calls::all),
     ("networks", networks::all),
+    ("searches", searches::all),
     ("packets", packets::all),
     ("classes", classes::all),
     ("backbones", backbones::all),

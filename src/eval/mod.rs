@@ -3,6 +3,7 @@
 // A new metric, source or field must not fall into an arm that was written for others.
 #![deny(clippy::wildcard_enum_match_arm)]
 
+mod aiming;
 mod averages;
 mod call_layout;
 mod calls;

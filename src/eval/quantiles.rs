@@ -4,7 +4,7 @@ use super::comparison::{Comparison, Verdict};
 use super::evaluator::Evaluator;
 use super::fault::{Fault, undefined};
 use super::intervals::{scaled, within};
-use super::search::{AMPLE, Threshold, turn_within};
+use super::search::{AMPLE, Goal, Threshold, turn_within};
 use crate::base::Span;
 use crate::model::{Item, Metric, Num, Relation, Rule, Subject, Term};
 use crate::problem::{Answer, Event, Kind, Network, Question, Statistic};
@@ -121,14 +121,10 @@ impl<'a> Evaluator<'a> {
         let precision = whole.session.precision;
         let coarser = whole.to_precision((STEEPNESS * precision).min(0.3).max(precision));
         let steps = (0.0, variable.is_whole.then_some(1.0));
-        let mut answer = match self
-            .with(coarser, |this| turn_within(this, &test, steps, (precision, STEEPEST)))?
-        {
+        let goal = Goal { request: self.request(), steepest: STEEPEST, is_judged: false };
+        let mut answer = match self.with(coarser, |this| turn_within(this, &test, steps, goal))? {
             Threshold::At { mut answer, .. } => {
                 answer = within(answer, (0.0, self.highest(metric, span) - variable.offset));
-                if answer.kind == Kind::Estimate && !variable.is_whole {
-                    answer.value = (answer.interval.0 + answer.interval.1) / 2.0;
-                }
                 // What `plan`, `explain` and `compare` look at is the question at the quantile.
                 self.posed.truncate(earlier);
                 let problem = variable.beyond(answer.value * (1.0 - 1e-6)).0;

@@ -2,14 +2,14 @@
 
 #![expect(clippy::result_large_err, reason = "that is the answer of a search, and is made once")]
 
-use crate::problem::Answer;
-
 use super::comparison::Verdict;
 use super::fault::Fault;
 use super::probe::{Pair, Probe, in_order};
 use super::search::{LARGEST, LARGEST_COUNT, ROUGHLY, SMALLEST, Search, Threshold};
 use crate::base::Sort;
-use crate::solve::Effort;
+use crate::problem::{Answer, Event};
+use crate::solve::{Effort, Problem};
+use crate::traffic::Chain;
 
 /// An approximation that misses its target by e to this power leaves little hope.
 const HOPELESS: f64 = 5.0;
@@ -24,7 +24,14 @@ impl Search<'_, '_> {
         let (first, last) = if self.whole { (1.0, LARGEST_COUNT) } else { (SMALLEST, LARGEST) };
         let ends = (self.probe(first), self.probe(last));
         if ends.0.is_valid() && ends.1.is_valid() && ends.0.passes != ends.1.passes {
-            return self.close_in(in_order(ends.0, ends.1));
+            let mut pair = in_order(ends.0, ends.1);
+            for x in self.likely_capacities(last) {
+                if pair.1.x < x && x < pair.0.x {
+                    let probe = self.probe(x);
+                    *(if probe.passes { &mut pair.0 } else { &mut pair.1 }) = probe.clone();
+                }
+            }
+            return self.close_in(pair);
         }
         let powers = (first.log10().round() as i32..=last.log10().round() as i32)
             .map(|power| 10f64.powi(power));
@@ -44,6 +51,18 @@ impl Search<'_, '_> {
             None if probes[0].passes => Ok(self.confirm_always(&probes, effort)),
             None => Ok(self.second_opinion(probes, effort)),
         }
+    }
+
+    /// If the last probe took `x` as the capacity of one queue of fluid, the turn lies a few standard
+    /// deviations above the mean. Bisection would need ever more probes to get there as the sources grow in number.
+    fn likely_capacities(&self, x: f64) -> Vec<f64> {
+        let [(_, Problem::Fluid(node), _)] = &self.evaluator.posed[..] else { return Vec::new() };
+        if node.queue.capacity != x || matches!(node.event, Event::BusyOverflow(_)) {
+            return Vec::new();
+        }
+        let (mean, spread) =
+            (node.queue.mix.mean(), node.queue.mix.total(Chain::rate_variance).sqrt());
+        Vec::from([2.0, 6.0, 0.5, 0.1].map(|deviations| mean + deviations * spread))
     }
 
     fn close_in(&mut self, mut pair: Pair) -> Scanned {

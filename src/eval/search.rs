@@ -3,6 +3,7 @@
 //! Quick bounds locate it over the whole range of values; then the real method narrows it down.
 //! The search takes the target to turn only once, as loss does with capacity, size or count.
 
+use super::aiming::Aiming;
 use super::comparison::{Comparison, Verdict};
 use super::evaluator::Evaluator;
 use super::fault::Fault;
@@ -27,8 +28,8 @@ const PRECISELY: f64 = 1e-10;
 /// buffer it falls ever faster, and a value far past the turn is slow to simulate.
 const MAX_PLUNGE: f64 = 2.0;
 
-/// Networks and packets are slow to simulate, and loss is steep in a capacity. So trials start at this.
-const SLOW_PRECISION: f64 = 0.2;
+/// Loss is steep in a capacity, so trials start at this precision.
+const COARSE: f64 = 0.2;
 
 /// Between two simulated trials that are each within this of the limit, a straight line finds the turn.
 const NEAR: f64 = 2.5;
@@ -67,25 +68,43 @@ pub fn threshold(
         evaluator
             .with(evaluator.request().content_below(AMPLE * limit), |this| this.compare(target))
     };
-    let wanted = evaluator.request().unsharded().session.precision;
-    turn_within(evaluator, &test, (least, step), (wanted, f64::INFINITY))
+    let goal = Goal { request: evaluator.request(), steepest: f64::INFINITY, is_judged: true };
+    turn_within(evaluator, &test, (least, step), goal)
 }
 
-/// The same for any comparison that depends on a number, to the relative precision `wanted`. Its margin is
-/// taken to change by at most `steepest` as the number changes by a factor e.
-pub fn turn_within(
-    evaluator: &mut Evaluator,
+/// What is asked of the number that is sought.
+#[derive(Clone, Copy)]
+pub struct Goal<'a> {
+    pub request: Request<'a>,
+    /// The margin is taken to change by at most this as the number changes by a factor e.
+    pub steepest: f64,
+    /// A target will be judged at the value found, and must be met there. A quantile is only reported.
+    pub is_judged: bool,
+}
+
+impl Goal<'_> {
+    pub fn precision(&self) -> f64 {
+        self.request.unsharded().session.precision
+    }
+
+    pub fn is_sharded(&self) -> bool {
+        self.request.session.pool.is_some()
+    }
+}
+
+/// The same for any comparison that depends on a number.
+pub fn turn_within<'a>(
+    evaluator: &mut Evaluator<'a>,
     test: Test,
     (least, step): (f64, Option<f64>),
-    (wanted, steepest): (f64, f64),
+    goal: Goal<'a>,
 ) -> Result<Threshold, Fault> {
     let scaled = |x: f64| least + x * step.unwrap_or(1.0);
     let test = |evaluator: &mut Evaluator, x: f64| test(evaluator, scaled(x));
     let request = evaluator.request();
     let (whole, began) = (step.is_some(), Instant::now());
     let mut found =
-        Search { evaluator, request, test: &test, whole, began, wanted, steepest, is_slow: false }
-            .search();
+        Search { evaluator, request, test: &test, whole, began, goal, is_slow: false }.search();
     if let Ok(Threshold::At { answer, .. }) = &mut found {
         (answer.value, answer.interval) =
             (scaled(answer.value), (scaled(answer.interval.0), scaled(answer.interval.1)));
@@ -97,17 +116,15 @@ pub fn turn_within(
 type Test<'t> = &'t dyn Fn(&mut Evaluator, f64) -> Result<Comparison, Fault>;
 
 pub struct Search<'s, 'a> {
-    evaluator: &'s mut Evaluator<'a>,
+    pub evaluator: &'s mut Evaluator<'a>,
     /// The next trial is made under this.
     pub request: Request<'a>,
     test: Test<'s>,
     pub whole: bool,
     began: Instant,
-    /// The relative precision of the number sought.
-    wanted: f64,
-    steepest: f64,
+    pub goal: Goal<'a>,
     /// Its trials simulate a network.
-    is_slow: bool,
+    pub is_slow: bool,
 }
 
 /// Why a search has no pair.
@@ -136,13 +153,15 @@ impl Search<'_, '_> {
 
         let asked = whole.session.precision;
         self.is_slow = self.evaluator.posed.iter().any(|posed| posed.1.network().is_some());
-        self.request = whole.to_precision(if self.is_slow || is_sharded {
-            asked.max(SLOW_PRECISION)
-        } else {
-            asked
-        });
+        let coarse = whole.to_precision(asked.max(COARSE));
+        self.request = coarse;
         // An error that only the real method has, such as too many states, must not pass for a violation.
         pair = self.within_reach(pair)?;
+        match Aiming::ends(self, &pair, &mut probes) {
+            Ok(Some(ends)) => return Ok(Threshold::At { answer: self.conclude(ends), rounding }),
+            Ok(None) => self.request = if self.is_slow || is_sharded { coarse } else { whole },
+            Err(_) => return Ok(self.best_so_far(pair, probes, rounding)),
+        }
         for _ in 0..4 {
             probes.clear();
             match self.refine(&pair, &mut probes) {
@@ -154,7 +173,8 @@ impl Search<'_, '_> {
                 self.try_probe(pair.1.x)?;
             }
             // A target that hardly responds to the number needs more samples to pin it down.
-            let (width, wanted) = ((pair.0.x - pair.1.x).abs(), 2.0 * self.wanted * pair.0.x);
+            let (width, wanted) =
+                ((pair.0.x - pair.1.x).abs(), 2.0 * self.goal.precision() * pair.0.x);
             let used = self.request.session.precision;
             if width > wanted && !self.adjacent(&pair) && pair.0.noise + pair.1.noise > 0.0 {
                 self.request.session.precision *= (0.8 * wanted / width).max(0.1);
@@ -162,8 +182,7 @@ impl Search<'_, '_> {
             }
             // The target will be judged at the precision asked, and must be met at that too.
             self.request.session.precision = used.min(asked);
-            let is_shard = judging.session.seed != whole.session.seed;
-            if used <= asked || is_shard {
+            if used <= asked || judging.is_shard() {
                 break;
             }
             let trials = std::mem::replace(&mut self.request, judging);
@@ -184,7 +203,7 @@ impl Search<'_, '_> {
     fn within_reach(&mut self, mut pair: Pair) -> Result<Pair, Fault> {
         let (request, safe) = (self.request, (pair.0.x - pair.1.x).signum());
         let mut log_step =
-            (MAX_PLUNGE / (slope(&pair) * pair.0.x).min(self.steepest)).clamp(ROUGHLY, 0.5);
+            (MAX_PLUNGE / (slope(&pair) * pair.0.x).min(self.goal.steepest)).clamp(ROUGHLY, 0.5);
         for retreat in 0..=RETREATS {
             self.request = Request { is_hurried: retreat < RETREATS, ..request };
             let trial = self.try_probe(pair.0.x);
@@ -264,8 +283,11 @@ impl Search<'_, '_> {
             let mut step =
                 ((1.7 * noise + sign * centre.margin) / slope).max(WITHIN_NOISE * centre.x);
             let is_loose = self.is_slow && verdict == Verdict::Violated && !self.whole;
-            let spare =
-                if is_loose { LOOSE_END * self.wanted * centre.x } else { f64::from(self.whole) };
+            let spare = if is_loose {
+                LOOSE_END * self.goal.precision() * centre.x
+            } else {
+                f64::from(self.whole)
+            };
             for _ in 0..20 {
                 let known = probes
                     .iter()
@@ -290,7 +312,7 @@ impl Search<'_, '_> {
         let safe = (rough.0.x - rough.1.x).signum();
         let mut near = self.record(rough.0.x, probes)?;
         let towards = if near.passes { -safe } else { safe };
-        let steepest = if self.is_slow { self.steepest } else { f64::INFINITY };
+        let steepest = if self.is_slow { self.goal.steepest } else { f64::INFINITY };
         let expected = |near: &Probe, slope: f64| {
             let most = if near.noise > 0.0 && !near.passes { MAX_PLUNGE } else { f64::INFINITY };
             let step = (1.2 * near.margin.abs() + 2.0 * near.noise).min(most)
@@ -329,7 +351,9 @@ impl Search<'_, '_> {
             let (low, high) = (pair.0.x.min(pair.1.x), pair.0.x.max(pair.1.x));
             let noisy = pair.0.noise + pair.1.noise > 0.0;
             let tolerance = match noisy {
-                true => high * tolerance.max(WITHIN_NOISE),
+                true if self.goal.is_judged => high * tolerance.max(WITHIN_NOISE),
+                // A quantile often lies at a jump, such as the buffer's size.
+                true => high * tolerance.max(LOOSE_END * self.goal.precision()),
                 false if self.whole && tolerance == PRECISELY => 0.0,
                 false => high * tolerance,
             };
@@ -372,6 +396,9 @@ impl Search<'_, '_> {
         {
             passing = Some(self.probe(tidy)).filter(|probe| probe.passes).unwrap_or(passing);
         }
+        let share = passing.margin / (passing.margin - failing.margin);
+        let between =
+            passing.x + if share.is_normal() { share } else { 0.5 } * (failing.x - passing.x);
         let sides = [failing.side, passing.side].into_iter().flatten();
         // A probability too small to tell from 0 is as good as exact here.
         let mut sides: Vec<Answer> = sides.filter(|side| !side.is_negligible()).collect();
@@ -386,7 +413,13 @@ impl Search<'_, '_> {
             Kind::Bound => beyond(passing.x, passing.x > failing.x),
             Kind::Exact | Kind::Approximation => (passing.x, passing.x),
         };
-        Answer { value: passing.x, interval, work: Default::default(), ..weakest }
+        let is_between = weakest.kind == Kind::Estimate && !self.goal.is_judged && !self.whole;
+        Answer {
+            value: if is_between { between } else { passing.x },
+            interval,
+            work: Default::default(),
+            ..weakest
+        }
     }
 
     /// When time ran out. The value is the most ambitious one known to meet the target, or else
@@ -454,13 +487,17 @@ impl Search<'_, '_> {
         }
     }
 
-    fn record(&mut self, x: f64, probes: &mut Vec<Probe>) -> Result<Probe, End> {
+    pub fn record(&mut self, x: f64, probes: &mut Vec<Probe>) -> Result<Probe, End> {
         let mut probe = self.probe(x);
         if let Some(side) = probe.side.as_mut().filter(|_| self.began.elapsed() > OVERTIME) {
             side.stopped = side.stopped.or(self.request.session.stop());
         }
         probes.push(probe.clone());
         if probe.is_cut_short() { Err(End::Stopped) } else { Ok(probe) }
+    }
+
+    pub fn simulates_one_problem(&self) -> bool {
+        self.evaluator.posed.iter().filter(|posed| posed.1.simulated().is_some()).count() == 1
     }
 
     /// A remedy is only advice, so it is not worth a slow search against all odds.

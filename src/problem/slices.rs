@@ -5,8 +5,8 @@ use std::collections::HashMap;
 
 use super::network::{Network, Route};
 use crate::base::Sort;
-use crate::numeric::post_order;
-use crate::traffic::{Mix, Stream};
+use crate::numeric::{post_order, smallest};
+use crate::traffic::{Class, Mix, Stream};
 
 /// A route's highest rate as it reaches a node, and the last node that could hold it back, with the
 /// bits of the lag since that.
@@ -160,6 +160,30 @@ impl Network {
             ..alike[0].clone()
         };
         Network { nodes, routes: routes.chunk_by(|a, b| order(a, b).is_eq()).map(merged).collect() }
+    }
+
+    /// Like sources on one path all fare alike. So the marked route may take in those beside it, in its own
+    /// proportions, and other routes then come to the same question. Gives `None` if there are none.
+    pub fn with_marked_pooled(&self) -> Option<Network> {
+        let marked = self.routes.iter().position(|route| route.is_marked)?;
+        let Route { mix, path, lags, .. } = &self.routes[marked];
+        let is_beside =
+            |other: &Route| !other.is_marked && (&other.path, &other.lags) == (path, lags);
+        let beside = self.routes.iter().position(is_beside).filter(|_| mix.base == 0.0)?;
+        let others = &self.routes[beside].mix;
+        let copies =
+            smallest(mix.classes.iter().map(|class| others.count_of(&class.source) / class.count));
+        let moved =
+            |class: &Class| Class { count: (copies * class.count).round(), ..class.clone() };
+        let is_whole = |class: &Class| (moved(class).count - copies * class.count).abs() < 1e-9;
+        if !copies.is_normal() || !mix.classes.iter().all(is_whole) {
+            return None;
+        }
+        let moved = Mix { base: 0.0, classes: mix.classes.iter().map(moved).collect() };
+        let mut pooled = self.clone();
+        pooled.routes[marked].mix = Mix::sum([(mix, 1.0), (&moved, 1.0)]);
+        pooled.routes[beside].mix = others.without(&moved);
+        Some(pooled)
     }
 
     /// A queue with no other beside it is a FIFO node.

@@ -24,6 +24,8 @@ pub struct Request<'a> {
     pub may_hand_over: bool,
     /// Whether a simulation gives up, as outpaced, once it is seen to be slow.
     pub is_hurried: bool,
+    /// The estimator that won the search's last trial, and so has the first turn.
+    pub leader: Option<&'static Method>,
     /// This holds the precision and the deadline.
     pub session: Session<'a>,
 }
@@ -63,6 +65,7 @@ impl<'a> Request<'a> {
             method: None,
             may_hand_over: true,
             is_hurried: false,
+            leader: None,
             session,
         }
     }
@@ -100,6 +103,11 @@ impl<'a> Request<'a> {
         Request { session: Session { seed, precision, pool: None, ..self.session }, ..self }
     }
 
+    /// Whether this is one shard of a run, and not the whole or its merge.
+    pub fn is_shard(&self) -> bool {
+        self.session.pool.is_some_and(|pool| pool.seed != self.session.seed)
+    }
+
     /// The same with a deadline so long from now.
     pub fn within(self, time: Duration) -> Self {
         let deadline = Instant::now().checked_add(time);
@@ -126,6 +134,9 @@ impl Method {
 
 /// No estimator is left for one that has yet to be tried, until it needs some more events than this.
 pub const LEAST_RIVAL_EVENTS: f64 = 1e6;
+
+/// The first guesses at the events that an estimator needs are for this precision.
+const USUAL_PRECISION: f64 = 0.1;
 
 /// An estimator, and the events that it is expected to need.
 pub type Rival = (&'static Method, f64);
@@ -163,13 +174,18 @@ pub fn rivals(problem: &Problem, request: &Request) -> Vec<Rival> {
         if is_tilted { paths::by(posed, |tail| tail.large_deviations()).value } else { 0.0 };
     let chance = by_exponent.max(refined.map_or(0.0, |answer| answer.value));
     let rarity = -chance.clamp(1e-20, 1.0).ln();
+    let least = least * (USUAL_PRECISION / request.session.precision).powi(2).max(1.0);
+    // An event of splitting takes twice as long as a plain one, since it looks at the score.
+    let splitting = 2.0 * least * (2.0 + rarity * rarity / 10.0);
     let expected = [
-        ("importance", 0.0),
-        ("splitting", least * (2.0 + rarity * rarity / 10.0)),
+        ("splitting", splitting),
+        ("importance", if request.leader.is_some() { splitting } else { 1.0 }),
         ("direct", least * (1.0 + rarity.exp() / 100.0)),
     ];
-    let named =
-        expected.into_iter().filter_map(|(name, events)| Some((Method::named(name)?, events)));
+    let leads = |name| request.leader.is_some_and(|leader| leader.name == name);
+    let named = expected.into_iter().filter_map(|(name, events)| {
+        Some((Method::named(name)?, if leads(name) { 1.0 } else { events }))
+    });
     named.filter(|rival| rival.0.suits(problem, request.effort)).collect()
 }
 
@@ -180,8 +196,15 @@ pub fn choose(
     request: &Request,
     value_by: &mut dyn FnMut(&[&'static Method]) -> f64,
 ) -> Result<Vec<&'static Method>, String> {
-    let &Request { effort, preference, method: asked, may_hand_over, is_hurried: _, session: _ } =
-        request;
+    let &Request {
+        effort,
+        preference,
+        method: asked,
+        may_hand_over,
+        is_hurried: _,
+        leader: _,
+        session: _,
+    } = request;
     let problem = problem.solved();
     if let Some(method) =
         asked.filter(|method| effort != Effort::Glance || method.kind != Kind::Exact)

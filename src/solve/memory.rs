@@ -4,7 +4,7 @@ use super::calls::Staircases;
 use super::choice::{Request, choose, may_reduce, rivals};
 use super::family::Problem;
 use super::methods::Method;
-use super::sampling::{Failure, Ledger, Session, count};
+use super::sampling::{Common, Failure, Ledger, Session, count};
 use crate::base::lock;
 use crate::numeric::digest;
 use crate::problem::{Answer, Kind, Stop};
@@ -28,6 +28,7 @@ pub(super) fn key(problem: &Problem, method: &Method, session: &Session) -> Key 
 #[derive(Default)]
 pub struct Memory {
     pub(super) entries: HashMap<Key, Entry>,
+    common: Common,
     pub staircases: Staircases,
 }
 
@@ -123,7 +124,9 @@ impl Memory {
             Entry { settled: None, ledger: ledger.into(), needed: None }
         });
         if let Some((outcome, precision)) = &entry.settled
-            && (*precision <= session.precision || method.kind != Kind::Estimate)
+            && (*precision <= session.precision
+                || method.kind != Kind::Estimate
+                || (problem.simulated().is_some() && is_final(outcome, session.precision)))
         {
             return outcome.clone();
         }
@@ -131,6 +134,7 @@ impl Memory {
             Ok(seconds) if seconds <= INSTANT_SECONDS => Session::default(),
             _ => Session {
                 ledger: Some(&entry.ledger),
+                common: Some(&self.common),
                 ample: if problem.simulated().is_some() || matches!(problem, Problem::Trunking(_)) {
                     session.ample
                 } else {
@@ -162,6 +166,16 @@ impl Memory {
             _ => entry.settled = Some((outcome.clone(), session.precision)),
         }
         outcome
+    }
+}
+
+/// Whether a simulation that was asked for less precision would end in the same way.
+fn is_final(outcome: &Result<Answer, Failure>, precision: f64) -> bool {
+    match *outcome {
+        Ok(Answer { kind, value, interval: (low, high), .. }) => {
+            kind == Kind::Estimate && (high - value).max(value - low) <= precision * value
+        }
+        Err(failure) => failure == Failure::Unsuited,
     }
 }
 

@@ -1,4 +1,4 @@
-//! Answers a question about a network from the same without its idle nodes.
+//! Answers a question about a network from a simpler one: without its idle nodes, and with like sources pooled.
 
 use super::choice::Request;
 use super::family::{Problem, pose};
@@ -13,7 +13,7 @@ const BUDGET: f64 = 0.5;
 const LEAST_DOUBT: f64 = 1e-4;
 
 impl Memory {
-    /// `None` if no node can be left out.
+    /// `None` if there is no simpler one.
     pub(super) fn reduced(&mut self, problem: &Problem, request: &Request) -> Option<Answer> {
         let posed: &NetworkProblem = match problem {
             Problem::Network(posed) | Problem::FluidStatistic(posed) => posed,
@@ -24,8 +24,13 @@ impl Memory {
         if METHODS.iter().any(|method| given(problem, method, &request.session) > 0.0) {
             return None;
         }
-        let reduction = without_idle_nodes(posed, BUDGET * precision)?;
-        let (smaller, factor) = pose(&reduction.network, reduction.network.end(), posed.question);
+        let Some(reduction) = without_idle_nodes(posed, BUDGET * precision) else {
+            let pooled = posed.network.with_marked_pooled()?;
+            let (pooled, 1.0) = pose(&pooled, pooled.end(), posed.question) else { return None };
+            return self.unreduced(&pooled, request).ok();
+        };
+        let network = reduction.network.with_marked_pooled().unwrap_or(reduction.network);
+        let (smaller, factor) = pose(&network, network.end(), posed.question);
         // With only a few precisions, questions that come down to the same one share its samples.
         let taken = ((10.0 * reduction.expected / precision).floor() + 1.0) / 10.0;
         let mut answer =

@@ -58,6 +58,19 @@ impl<S: SourceKind> Mix<S> {
         Mix::lumped(base, classes)
     }
 
+    pub fn count_of(&self, source: &S) -> f64 {
+        self.classes.iter().find(|class| class.source == *source).map_or(0.0, |class| class.count)
+    }
+
+    /// Takes out some of its sources.
+    pub fn without(&self, part: &Self) -> Self {
+        let left = |class: &Class<S>| Class {
+            count: class.count - part.count_of(&class.source),
+            ..class.clone()
+        };
+        Mix::lumped(self.base - part.base, self.classes.iter().map(left).collect())
+    }
+
     /// Changes each source, and keeps the classes in their places.
     pub fn map<T>(&self, change: impl Fn(&S) -> T) -> Mix<T> {
         let class = |class: &Class<S>| Class { source: change(&class.source), count: class.count };

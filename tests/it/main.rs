@@ -45,6 +45,7 @@ mod plans;
 mod properties;
 mod rare;
 mod schedulers;
+mod searches;
 #[path = "../../src/base/seeded.rs"]
 mod seeded;
 mod solvers;

@@ -120,7 +120,8 @@ pub fn threshold(
     change: Change,
     targets: &[&Item],
 ) -> Option<(Answer, Rounding)> {
-    let request = evaluator.request();
+    // The merge looks for the remedies, since only it knows the verdicts.
+    let request = Some(evaluator.request()).filter(|request| !request.is_shard())?.unsharded();
     let coarser = request.to_precision(request.session.precision.max(PRECISION));
     let found = evaluator.with(coarser, |evaluator| common_threshold(evaluator, change, targets));
     evaluator.trial = None;

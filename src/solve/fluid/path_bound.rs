@@ -7,7 +7,8 @@ use crate::problem::{
 };
 use crate::solve::sampling::{Failure, Session};
 use crate::traffic::Chain;
-use std::collections::BTreeSet;
+use std::cell::RefCell;
+use std::collections::{BTreeSet, HashMap};
 
 /// A node alone gets its exact value if that takes no longer than this, and else its martingale bound.
 const INSTANT_SECONDS: f64 = 1e-3;
@@ -20,6 +21,8 @@ struct Bounds<'a> {
     /// The share of time that it holds data, and the rate at which it loses data.
     busy: Vec<f64>,
     lost: Vec<f64>,
+    /// What each node alone has given, by its fingerprint. An access network has many like nodes.
+    known: RefCell<HashMap<Vec<u64>, f64>>,
 }
 
 /// Bounds on the share of time that a node's input passes its capacity, on the mean rate above that, and on the
@@ -73,8 +76,13 @@ impl<'a> Bounds<'a> {
         let (network, end) = (&problem.network, problem.network.end());
         // In a cycle, the nodes that are yet to come count as always busy, and as losing all.
         let offered = (0..=end).map(|node| network.offered(node).mean());
-        let mut bounds =
-            Bounds { problem, is_fifo, busy: vec![1.0; end + 1], lost: offered.collect() };
+        let mut bounds = Bounds {
+            problem,
+            is_fifo,
+            busy: vec![1.0; end + 1],
+            lost: offered.collect(),
+            known: RefCell::default(),
+        };
         for node in 0..=end {
             (bounds.busy[node], bounds.lost[node]) = bounds.of_node(node);
         }
@@ -95,11 +103,14 @@ impl<'a> Bounds<'a> {
     /// Bounds the probability for a node that gets its traffic straight from the sources.
     fn alone(&self, node: usize, event: Event) -> f64 {
         let alone = FluidNode { queue: self.problem.queue_at(node), event };
-        let is_instant = exact::cost(&alone).is_ok_and(|seconds| seconds <= INSTANT_SECONDS);
-        let exact = is_instant.then(|| exact::solve(&alone, &Session::default()).ok()).flatten();
-        exact
-            .filter(|answer| answer.kind == Kind::Exact)
-            .map_or_else(|| upper_bound(&alone), |answer| answer.value * (1.0 + 1e-6))
+        *self.known.borrow_mut().entry(alone.fingerprint()).or_insert_with(|| {
+            let is_instant = exact::cost(&alone).is_ok_and(|seconds| seconds <= INSTANT_SECONDS);
+            let exact =
+                is_instant.then(|| exact::solve(&alone, &Session::default()).ok()).flatten();
+            exact
+                .filter(|answer| answer.kind == Kind::Exact)
+                .map_or_else(|| upper_bound(&alone), |answer| answer.value * (1.0 + 1e-6))
+        })
     }
 
     /// How much more than its sources have sent in some time can reach a node in that time, or be made up for by its capacity.

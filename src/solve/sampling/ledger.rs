@@ -3,6 +3,7 @@
 use super::session::UNPROVEN;
 
 use super::tally::Tally;
+use std::any::Any;
 use std::collections::BTreeMap;
 
 /// Outcomes that one sample shows with a known chance, and that may add up to `mass` to the answer.
@@ -68,6 +69,8 @@ pub struct Ledger {
     log_scale: f64,
     /// These were drawn elsewhere, and are yet to be entered.
     pub given: Vec<Samples>,
+    /// What the estimator's pilot found.
+    pub(super) tuning: Option<Box<dyn Any + Send>>,
 }
 
 /// Sums, in units of e to the power `log_scale`.

@@ -4,13 +4,17 @@
 //! any order, but they are added up, and the stopping rule is applied, strictly by number. So the
 //! result depends on the seed and never on the threads.
 
+mod common;
 mod ledger;
+mod pilot;
 mod pool;
 mod run;
 mod session;
 mod tally;
 
+pub use common::Common;
 pub use ledger::{BlindSpot, Ledger, Samples};
+pub use pilot::{pilot, pilots};
 pub use pool::{Pool, count};
 pub use run::Run;
 pub use session::{Failure, Session};
@@ -37,6 +41,11 @@ pub trait Experiment: Sync {
     /// say anything.
     fn largest_sample(&self) -> Option<f64> {
         None
+    }
+
+    /// Whether a larger batch is quicker, as with SIMD lanes or a warm-up. Small ones waste less at the end.
+    fn has_growing_batches(&self) -> bool {
+        true
     }
 }
 
@@ -113,7 +122,8 @@ pub fn estimate_despite(
         if halted() {
             break;
         }
-        let (samples, random) = (batch_size(batch), Random::seed_from_u64(key ^ batch));
+        let samples = batch_size(if experiment.has_growing_batches() { batch } else { 0 });
+        let random = Random::seed_from_u64(key ^ batch);
         let allowance = session.allowance().0.saturating_mul((samples / batch_size(0)) as u64);
         let Some(tally) =
             experiment.run(&mut Batch { samples, random, halted, events: 0, allowance })
@@ -125,13 +135,7 @@ pub fn estimate_despite(
         (session.progress)(ledger.enter(batch, tally, &goal));
         done.store(goal.is_over(&ledger.total), Ordering::Relaxed);
     };
-    std::thread::scope(|scope| {
-        // This thread's memory lies among what all read, so its writes would slow the others down.
-        let spawn = |_: &usize| std::thread::Builder::new().spawn_scoped(scope, work).is_ok();
-        if session.threads < 2 || (0..session.threads).filter(spawn).count() == 0 {
-            work();
-        }
-    });
+    on_threads(session.threads, &work);
     let (_, total) = read()?;
     let stopped = match (goal.outpaced(&total), session.stop()) {
         _ if goal.completion(&total) >= 1.0 => None,
@@ -151,6 +155,16 @@ pub fn estimate_despite(
     answer.interval.1 = (answer.interval.1 + missed).min(1.0);
     answer.value = if answer.kind == Kind::Bound { answer.interval.1 } else { answer.value };
     Ok(answer)
+}
+
+fn on_threads(threads: usize, work: &(dyn Fn() + Sync)) {
+    std::thread::scope(|scope| {
+        // This thread's memory lies among what all read, so its writes would slow the others down.
+        let spawn = |_: &usize| std::thread::Builder::new().spawn_scoped(scope, work).is_ok();
+        if threads < 2 || (0..threads).filter(spawn).count() == 0 {
+            work();
+        }
+    });
 }
 
 /// Batches start small, so that slow paths soon give some result, and grow to keep SIMD lanes full.

@@ -1,7 +1,9 @@
 //! What a solver is told about its run, and how it may fail.
 
+use super::common::Common;
 use super::ledger::Ledger;
 use super::pool::Pool;
+use crate::base::lock;
 use crate::problem::Stop;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -26,12 +28,14 @@ pub struct Session<'a> {
     pub progress: &'a (dyn Fn(f64) + Sync),
     /// The samples drawn so far for the question in hand.
     pub ledger: Option<&'a Mutex<Ledger>>,
+    /// The batches that the run's other questions have drawn.
+    pub common: Option<&'a Common>,
     pub pool: Option<&'a Pool>,
 }
 
 /// An estimator that has shown nothing yet is expected to need so many times the events that it has had.
 pub const UNPROVEN: f64 = 10.0;
-/// An estimator gives way only to a rival that is so many times quicker, since each turn repeats its pilot.
+/// An estimator gives way only to a rival that is so many times quicker, since that needs a pilot first.
 const LEAD: f64 = 2.0;
 
 static NEVER: AtomicBool = AtomicBool::new(false);
@@ -49,6 +53,7 @@ impl Default for Session<'_> {
             interrupt: &NEVER,
             progress: &|_| {},
             ledger: None,
+            common: None,
             pool: None,
         }
     }
@@ -71,6 +76,18 @@ impl Session<'_> {
     /// The events that a pilot or a batch may take, and why it then stops.
     pub fn allowance(&self) -> (u64, Stop) {
         ((self.patience() / UNPROVEN) as u64, Stop::Outpaced(self.patience() as u64))
+    }
+
+    /// Runs a pilot, unless an earlier turn at the same question has.
+    pub fn once<T: Clone + Send + 'static>(
+        &self,
+        pilot: impl FnOnce() -> Result<T, Failure>,
+    ) -> Result<T, Failure> {
+        let Some(ledger) = self.ledger else { return pilot() };
+        if let Some(known) = lock(ledger).tuning.as_ref().and_then(|known| known.downcast_ref()) {
+            return Ok(T::clone(known));
+        }
+        pilot().inspect(|found| lock(ledger).tuning = Some(Box::new(found.clone())))
     }
 
     pub fn check(&self) -> Result<(), Failure> {

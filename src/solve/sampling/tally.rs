@@ -12,6 +12,9 @@ const UNSEEN: f64 = 2.995_732_273_553_991;
 pub const MIN_SAMPLES: f64 = 2000.0;
 const MIN_EFFECTIVE_SAMPLES: f64 = 50.0;
 const MAX_SHARE_OF_SQUARES: f64 = 0.1;
+/// A sample with a larger share of the squares does no harm once it has only this share of the sum.
+/// Weights with no useful mean never come down to that.
+const HARMLESS_SHARE: f64 = 0.015;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Tally {
@@ -101,6 +104,7 @@ impl Moments {
         }
         let effective = self.sum * self.sum / self.squares;
         let evenness = MAX_SHARE_OF_SQUARES * self.squares / (self.largest * self.largest);
+        let evenness = evenness.max(HARMLESS_SHARE * self.sum / self.largest);
         let coverage = self.sum / (MIN_EFFECTIVE_SAMPLES * self.unseen);
         (effective / MIN_EFFECTIVE_SAMPLES).min(evenness).min(coverage)
     }

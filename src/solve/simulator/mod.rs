@@ -9,7 +9,6 @@ mod shortcut_tests;
 mod splitting;
 mod strata;
 
-pub use forward::pilot;
 pub use idle::without_idle_nodes;
 
 use super::rare::ways;

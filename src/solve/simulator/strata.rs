@@ -4,12 +4,12 @@
 //! episodes. So by the renewal-reward theorem a share is (q + Σ λ e) / (Q + Σ λ E), where q and e are
 //! what a quiet second and an episode count, and Q and E what that is a share of.
 
-use super::forward::{Episodes, Forward, Sources, Trigger, pilot};
+use super::forward::{Episodes, Forward, Sources, Trigger};
 use super::splitting::Splitting;
 use crate::problem::{Answer, Network, NetworkProblem, Route};
 use crate::solve::rare::{Effect, Exposure, RARE, RareBurst, Split};
 use crate::solve::sampling::{
-    self, Batch, BlindSpot, Experiment, Failure, Moments, Session, Tally,
+    self, Batch, BlindSpot, Experiment, Failure, Moments, Session, Tally, pilot,
 };
 use crate::traffic::Chain;
 

@@ -7,8 +7,7 @@
 use super::Paths;
 use crate::numeric::{Clocks, pick};
 use crate::problem::{Event, Question};
-use crate::solve::sampling::{Batch, Experiment, Failure, Moments, Run, Session, Tally};
-use crate::solve::simulator::pilot;
+use crate::solve::sampling::{Batch, Experiment, Failure, Moments, Run, Session, Tally, pilot};
 use rand::RngExt;
 
 /// A trial has so many paths. It is good enough once so many of them have led to the event.

@@ -22,7 +22,7 @@ pub struct Meter {
     /// The busy period under way has reached the level.
     has_reached: bool,
     /// An excursion is a stay above this content.
-    floor: f64,
+    pub floor: f64,
     /// The excursion under way has counted the first amount, and lasted the second.
     excursion: (f64, f64),
     /// The same for the first one that has ended since this was cleared.

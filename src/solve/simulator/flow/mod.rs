@@ -6,6 +6,7 @@
 //! works in the same way by a clock of its own, which runs at its share of the capacity.
 
 mod lags;
+mod losses;
 mod meter;
 mod packets;
 mod ports;
@@ -17,6 +18,7 @@ use crate::model::Policy;
 use crate::problem::{self, Network, Question, Route, Statistic};
 use crate::traffic::Stream;
 use lags::{Arrival, Cargo};
+use losses::Losses;
 use meter::Piece;
 use packets::Packet;
 use ports::{Port, Turn};
@@ -47,6 +49,8 @@ pub struct Pipes {
     /// For each route, it holds its first node and stream.
     entries: Vec<(usize, usize)>,
     marked_at_end: Option<usize>,
+    /// If the routes' losses are told apart, it holds each one's stream in the last node.
+    ends: Vec<Option<usize>>,
     has_cycle: bool,
     /// The meter leaves out so much of the last node's content, which is tokens.
     unmetered: f64,
@@ -100,6 +104,7 @@ pub struct Flow {
     pub meter: Meter,
     /// The data lost before the last node.
     pub spilled: f64,
+    losses: Losses,
     nodes: Vec<NodeState>,
     streams: Vec<Substream>,
     /// Each node has one, if any shares a port.
@@ -121,16 +126,38 @@ pub struct Flow {
 
 impl Pipes {
     pub fn new(network: &Network, question: Question) -> Pipes {
-        let is_followed = |route: usize| {
-            network.routes[route].is_marked
-                && (question == Question::RouteLoss || network.routes[route].mix.has::<Stream>())
+        let is_followed = |route: &Route| {
+            route.is_marked && (question == Question::RouteLoss || route.mix.has::<Stream>())
         };
+        Pipes::with_tags(network, question, &|route, _| is_followed(&network.routes[route]).into())
+    }
+
+    /// The same with each route's data kept apart up to the last node.
+    pub fn by_route(network: &Network, question: Question) -> Pipes {
+        let tag = |route: usize, from: usize| {
+            if network.routes[route].path[from..].contains(&network.end()) { 2 + route } else { 0 }
+        };
+        let mut pipes = Pipes::with_tags(network, question, &tag);
+        let end = |&entry: &(usize, usize)| {
+            let mut way = std::iter::successors(Some(entry), |place| pipes.onward[place.1].0);
+            Some(way.find(|place| place.0 == network.end())?.1)
+        };
+        pipes.ends = pipes.entries.iter().map(end).collect();
+        pipes
+    }
+
+    /// Data with different tags is in different streams. A tag is given by route and step, and 1 is the marked route's.
+    fn with_tags(
+        network: &Network,
+        question: Question,
+        tag: &dyn Fn(usize, usize) -> usize,
+    ) -> Pipes {
         let key = |route: usize, from: usize| {
             let Route { path, lags, .. } = &network.routes[route];
             let lags = Vec::from_iter(lags.iter().skip(from).map(|lag| lag.to_bits()));
             (
                 &path[from..],
-                is_followed(route),
+                tag(route, from),
                 if lags.iter().all(|&lag| lag == 0) { Vec::new() } else { lags },
             )
         };
@@ -141,7 +168,7 @@ impl Pipes {
         streams.sort_with(|a, b| a.0.cmp(&b.0));
         streams.dedup_by(|a, b| a.0 == b.0);
         let keys = Vec::from_iter(streams.iter().map(|stream| &stream.0));
-        let place = |key: (&[usize], bool, Vec<u64>)| {
+        let place = |key: (&[usize], usize, Vec<u64>)| {
             Some((*key.0.first()?, keys.binary_search(&&key).ok()?))
         };
         let first_in = |node: usize| keys.partition_point(|key| key.0[0] < node);
@@ -180,7 +207,8 @@ impl Pipes {
             lags: streams.iter().map(|&(_, route, from)| network.routes[route].lag(from)).collect(),
             counts_sending: matches!(question, Question::Statistic(Statistic::Slow(_))),
             entries: (0..network.routes.len()).filter_map(|route| place(key(route, 0))).collect(),
-            marked_at_end: keys.iter().position(|key| key.0[0] == network.end() && key.1),
+            marked_at_end: keys.iter().position(|key| key.0[0] == network.end() && key.1 == 1),
+            ends: Vec::new(),
             has_cycle: network.has_cycle(),
             unmetered: if question.is_mean() { network.last().burst } else { 0.0 },
         }
@@ -194,6 +222,7 @@ impl Flow {
             now: 0.0,
             meter,
             spilled: 0.0,
+            losses: Losses::new(pipes),
             nodes: vec![NodeState { edge: f64::INFINITY, ..NodeState::default() }; nodes],
             streams: vec![Substream::default(); pipes.onward.len()],
             turns: vec![Turn::default(); if pipes.ports.is_empty() { 0 } else { nodes }],
@@ -210,6 +239,7 @@ impl Flow {
     pub fn copy_from(&mut self, other: &Flow) {
         (self.now, self.meter, self.soonest) = (other.now, other.meter, other.soonest);
         self.spilled = other.spilled;
+        self.losses.copy_from(&other.losses);
         self.nodes.copy_from_slice(&other.nodes);
         self.streams.copy_from_slice(&other.streams);
         self.turns.copy_from_slice(&other.turns);
@@ -238,6 +268,12 @@ impl Flow {
     pub fn intake(&self, node: usize) -> f64 {
         let NodeState { input, spill, .. } = self.nodes[node];
         if spill > 0.0 { 1.0 - spill / input } else { 1.0 }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.nodes
+            .iter()
+            .all(|state| state.content == 0.0 && state.slope == 0.0 && state.spill == 0.0)
     }
 
     pub fn is_still(&self) -> bool {
@@ -320,7 +356,11 @@ impl Flow {
         state.at = self.now;
         self.spilled += if is_last { 0.0 } else { state.spill * duration };
         if is_last && (duration > 0.0 || before != state.content) {
+            let had_ended = self.meter.ended.is_some();
             self.meter.observe(&self.piece(pipes, duration, before));
+            if !pipes.ends.is_empty() {
+                self.count_losses(pipes, duration, had_ended);
+            }
         }
     }
 

@@ -8,14 +8,14 @@ pub use episodes::{Episodes, Trigger};
 pub use sources::{Crowd, Group, Law, Renewal, Sources};
 
 use super::flow::{Flow, Meter, Pipes};
-use crate::numeric::{Clocks, Random, largest};
+use crate::numeric::{Clocks, largest};
 use crate::problem::{Event, Network, NetworkProblem, Question, Statistic, data_for};
-use crate::solve::sampling::{Failure, Run, Session};
+use crate::solve::sampling::{Failure, Run, Session, pilot};
 use crate::solve::tails::loses_before;
 use crate::traffic::{Arrivals, Chain, Measured, Stream};
 use episodes::Episode;
 use pulses::Pulse;
-use rand::{RngExt, SeedableRng};
+use rand::RngExt;
 
 /// A run starts empty, and goes on for so many of the network's memories before it counts.
 const WARM_UP: f64 = 10.0;
@@ -43,19 +43,6 @@ pub struct State {
     pulses: Vec<u64>,
     pub flow: Flow,
     pub episode: Episode,
-}
-
-/// Does some work before the samples, with random numbers that are the same for every seed.
-pub fn pilot<T>(session: &Session, work: impl FnOnce(&mut Run) -> Option<T>) -> Result<T, Failure> {
-    let session = Session { deadline: session.turn_ends.or(session.deadline), ..*session };
-    session.check()?;
-    let (mut random, halted) = (Random::seed_from_u64(0), || session.stop().is_some());
-    let (mut run, (allowance, outpaced)) = (Run::new(&mut random, &halted), session.allowance());
-    run.allowance = allowance;
-    work(&mut run).ok_or_else(|| {
-        let stop = session.stop().or((run.events > run.allowance).then_some(outpaced));
-        stop.map_or(Failure::Unsuited, Failure::Stopped)
-    })
 }
 
 impl State {
@@ -199,8 +186,8 @@ impl<'a> Forward<'a> {
         copy
     }
 
-    /// Tells an empty network what the sources send.
-    pub fn connect(&self, flow: &mut Flow, counts: &[f64]) {
+    /// Gives each route's rate, with so many sources in each state.
+    pub fn rates(&self, counts: &[f64]) -> Vec<f64> {
         let mut rates: Vec<f64> =
             self.problem.network.routes.iter().map(|route| route.mix.base).collect();
         self.sources
@@ -209,9 +196,13 @@ impl<'a> Forward<'a> {
             .zip(counts)
             .for_each(|(&(route, rate), count)| rates[route] += count * rate);
         rates
-            .into_iter()
-            .enumerate()
-            .for_each(|(route, rate)| flow.change(&self.pipes, route, rate));
+    }
+
+    /// Tells an empty network what the sources send.
+    pub fn connect(&self, flow: &mut Flow, counts: &[f64]) {
+        for (route, rate) in self.rates(counts).into_iter().enumerate() {
+            flow.change(&self.pipes, route, rate);
+        }
     }
 
     pub fn warmed_up(&self, run: &mut Run) -> Option<State> {

@@ -248,20 +248,20 @@ impl Crowd {
         (from, to)
     }
 
-    /// Moves one source. Both leaves are as deep, so their ways to the root are mended together.
     #[inline]
     pub fn shift(&mut self, from: usize, to: usize, law: &Law) {
         let (leaves, tree) = (self.tree.len() / 2, &mut self.tree[..]);
-        let mut ways = [(from, -1.0), (to, 1.0)].map(|(state, change)| {
+        for (state, change) in [(from, -1.0), (to, 1.0)] {
             self.counts[state] += change;
             tree[leaves + state] = self.counts[state] * law.leaving[state];
-            leaves + state
-        });
-        while ways[0] > 1 {
-            ways = ways.map(|node| node / 2);
-            tree[ways[0]] = tree[2 * ways[0]] + tree[2 * ways[0] + 1];
-            if ways[1] != ways[0] {
-                tree[ways[1]] = tree[2 * ways[1]] + tree[2 * ways[1] + 1];
+        }
+        // The two states of an on-off source are mostly siblings, with one way to the root.
+        for state in [from, to].into_iter().skip(usize::from(from / 2 == to / 2)) {
+            let (mut node, mut sum) = (leaves + state, tree[leaves + state]);
+            while node > 1 {
+                sum += tree[node ^ 1];
+                node /= 2;
+                tree[node] = sum;
             }
         }
     }

@@ -17,8 +17,8 @@ pub struct History {
     /// The counts now, and at the far end.
     pub present: Vec<f64>,
     pub crowd: Crowd,
-    /// How long ago each was, and the states that it joins, the later one first.
-    pub jumps: Vec<(f64, usize, usize)>,
+    /// The latest comes first.
+    pub jumps: Vec<Jump>,
     /// The latest first, with the sizes of all their packets.
     pub batches: Vec<Batch>,
     pub sizes: Vec<f64>,
@@ -29,9 +29,28 @@ pub struct History {
     cells: usize,
     /// For each twist, it says after how many cells the net input reached its trigger.
     triggered: Vec<Option<usize>>,
+    /// The twists whose triggers have yet to be reached.
+    waiting: Vec<usize>,
+    /// For each cell, it holds the net jumps into each state, and then the time that is spent in each.
+    tallies: Vec<f64>,
     progress: Progress,
     /// Each cause has one.
     passages: Vec<Passage>,
+}
+
+/// One source's change of state, so long ago.
+pub struct Jump {
+    pub age: f64,
+    pub before: usize,
+    pub after: usize,
+}
+
+impl Jump {
+    /// Gives its route, and how much faster that sends afterwards. `states` holds each state's route and rate.
+    #[inline]
+    pub fn change(&self, states: &[(usize, f64)]) -> (usize, f64) {
+        (states[self.after].0, states[self.after].1 - states[self.before].1)
+    }
 }
 
 pub struct Batch {
@@ -45,7 +64,7 @@ pub struct Batch {
 
 impl History {
     pub fn new(sources: &Sources, passages: Vec<Passage>) -> History {
-        let (present, jumps, triggered, progress) = Default::default();
+        let (present, jumps, triggered, waiting, tallies, progress) = Default::default();
         let (batches, sizes, first_gaps, clocks) = Default::default();
         History {
             present,
@@ -58,6 +77,8 @@ impl History {
             length: 0.0,
             cells: 0,
             triggered,
+            waiting,
+            tallies,
             progress,
             passages,
         }
@@ -90,6 +111,8 @@ impl History {
         }
         self.triggered.clear();
         self.triggered.resize(twists.all.len(), None);
+        self.waiting.clear();
+        self.waiting.extend(0..twists.all.len());
         (self.cells, self.length) = (0, 0.0);
         forgetting.begin(&mut self.progress);
         let mut rates: Vec<f64> = network.routes.iter().map(|route| route.mix.base).collect();
@@ -104,10 +127,12 @@ impl History {
         while self.cells <= twists.window && twists.window > 0
             || !forgetting.is_done(&mut self.progress, twists.cell, &sent, &self.crowd.counts)
         {
-            for (triggered, twist) in self.triggered.iter_mut().zip(&twists.all) {
+            self.waiting.retain(|&id| {
+                let twist = &twists.all[id];
                 let is_reached = self.passages[twist.cause].net_input >= twist.trigger;
-                *triggered = triggered.or(is_reached.then_some(self.cells));
-            }
+                self.triggered[id] = is_reached.then_some(self.cells);
+                !is_reached
+            });
             let current = twists.all[chosen].stage(self.cells, self.triggered[chosen]);
             let law = current.map_or(&sources.plain, |stage| &twists.stages[stage].law);
             if stage.replace(current) != Some(current) {
@@ -135,10 +160,14 @@ impl History {
                 let more = sources.states[to].1 - sources.states[from].1;
                 rates[route] += more;
                 sent[route] += more * (end - age);
-                self.jumps.push((age, from, to));
+                self.jumps.push(Jump { age, before: to, after: from });
             }
             self.length = end;
-            self.passages.iter_mut().for_each(|passage| passage.take(network, &sent, twists.cell));
+            if !self.waiting.is_empty() {
+                self.passages
+                    .iter_mut()
+                    .for_each(|passage| passage.take(network, &sent, twists.cell));
+            }
         }
         Some(())
     }
@@ -174,58 +203,65 @@ impl History {
     }
 
     /// ln of each twist's density over the plain one.
-    pub fn log_densities(&self, sources: &Sources, twists: &Twists, logs: &mut Vec<f64>) {
+    pub fn log_densities(&mut self, twists: &Twists, logs: &mut Vec<f64>) {
+        let firsts = || self.triggered.iter().map(|first| first.unwrap_or(self.cells));
+        let ends = firsts().zip(&twists.all).map(|(first, twist)| first + twist.release.len());
+        let cells = ends.max().unwrap_or(0).min(self.cells);
+        let firsts = Vec::from_iter(firsts());
+        let batches = self.tally(cells, twists.cell);
+        let width = 2 * self.present.len();
+        let of = |stage: usize, cell: usize| {
+            let Stage { packets, gaps, gains, .. } = &twists.stages[stage];
+            let of_batch = |batch: &Batch| {
+                let (tilt, log_moment, _) = packets.0[batch.feed];
+                let gap = |(id, gap): (usize, f64)| gaps[id].log_ratio(gap, false) - log_moment;
+                tilt * batch.data + batch.renewal.map_or(0.0, gap)
+            };
+            self.batches[batches[cell]..batches[cell + 1]].iter().map(of_batch).sum::<f64>()
+                + dot(gains, &self.tallies[cell * width..][..width])
+        };
+        // The twists of one cause share the sums of its constant twist over the first cells.
+        let (mut steady, mut sums) = (usize::MAX, Vec::new());
         logs.clear();
-        logs.extend(twists.all.iter().map(|twist| {
+        for (twist, first) in twists.all.iter().zip(firsts) {
+            if std::mem::replace(&mut steady, twist.steady) != twist.steady {
+                sums.clear();
+                sums.push(0.0);
+            }
+            for cell in sums.len() - 1..first {
+                sums.push(sums[cell] + of(steady, cell));
+            }
             let gaps =
                 self.first_gaps.iter().map(|&(id, gap)| twist.first_gaps[id].log_ratio(gap, true));
-            dot(&twist.start.1, &self.present) + gaps.sum::<f64>()
-        }));
-        let mut later = &self.batches[..];
+            let release =
+                twist.release.clone().zip(first..cells).map(|(stage, cell)| of(stage, cell));
+            logs.push(
+                dot(&twist.start.1, &self.present) + sums[first] + gaps.chain(release).sum::<f64>(),
+            );
+        }
+    }
+
+    /// Fills the tallies of so many cells. Gives the number of batches before each cell's start and end.
+    fn tally(&mut self, cells: usize, length: f64) -> Vec<usize> {
         let (mut counts, mut jumps) = (self.present.clone(), self.jumps.iter().peekable());
-        let (mut moves, mut stays) = (vec![0.0; counts.len()], vec![0.0; counts.len()]);
-        for cell in 0..self.cells {
-            let stages = || {
-                twists
-                    .all
-                    .iter()
-                    .zip(&self.triggered)
-                    .map(|(twist, &triggered)| twist.stage(cell, triggered))
-            };
-            if stages().all(|stage| stage.is_none()) {
-                break;
-            }
-            let end = (cell + 1) as f64 * twists.cell;
-            moves.fill(0.0);
-            stays.iter_mut().zip(&counts).for_each(|(stay, count)| *stay = count * twists.cell);
-            while let Some(&(age, from, to)) = jumps.next_if(|jump| jump.0 < end) {
-                for (state, change) in [(from, -1.0), (to, 1.0)] {
+        let (states, mut batches) = (counts.len(), vec![0]);
+        self.tallies.clear();
+        self.tallies.resize(2 * states * cells, 0.0);
+        for cell in 0..cells {
+            let end = (cell + 1) as f64 * length;
+            let (moves, stays) =
+                self.tallies[2 * states * cell..][..2 * states].split_at_mut(states);
+            stays.iter_mut().zip(&counts).for_each(|(stay, count)| *stay = count * length);
+            while let Some(jump) = jumps.next_if(|jump| jump.age < end) {
+                for (state, change) in [(jump.after, -1.0), (jump.before, 1.0)] {
                     counts[state] += change;
                     moves[state] += change;
-                    stays[state] += change * (end - age);
+                    stays[state] += change * (end - jump.age);
                 }
             }
-            let plain = dot(&sources.plain.leaving, &stays);
-            let batches;
-            (batches, later) =
-                later.split_at(later.iter().take_while(|batch| batch.age < end).count());
-            let of = |stage: usize| {
-                let Stage { packets, gaps, .. } = &twists.stages[stage];
-                let of_batch = |batch: &Batch| {
-                    let (tilt, log_moment, _) = packets.0[batch.feed];
-                    tilt * batch.data
-                        + batch
-                            .renewal
-                            .map_or(0.0, |(id, gap)| gaps[id].log_ratio(gap, false) - log_moment)
-                };
-                batches.iter().map(of_batch).sum::<f64>() + dot(&twists.stages[stage].log_h, &moves)
-                    - dot(&twists.stages[stage].law.leaving, &stays)
-                    + plain
-            };
-            let constant = of(0);
-            for (log, stage) in logs.iter_mut().zip(stages()) {
-                *log += stage.map_or(0.0, |stage| if stage == 0 { constant } else { of(stage) });
-            }
+            let within = self.batches[batches[cell]..].iter().take_while(|batch| batch.age < end);
+            batches.push(batches[cell] + within.count());
         }
+        batches
     }
 }

@@ -41,7 +41,8 @@ pub struct Twists {
 
 /// How the sources behave in one cell.
 pub struct Stage {
-    pub log_h: Vec<f64>,
+    /// It holds what a jump into each state adds to ln of the density, and then what a second in each does.
+    pub gains: Vec<f64>,
     pub law: Law,
     pub packets: Arc<Packets>,
     /// Each kind of renewal source has its own.
@@ -355,7 +356,15 @@ impl Builder<'_> {
     fn push_stage(&mut self, log_h: Vec<f64>, packets: &Arc<Packets>, gaps: Vec<GapTwist>) {
         let log_moments = Vec::from_iter(packets.0.iter().map(|feed| feed.1));
         let law = self.sources.twisted(&log_h, &log_moments);
-        self.twists.stages.push(Stage { law, log_h, packets: packets.clone(), gaps });
+        let slower = self
+            .sources
+            .plain
+            .leaving
+            .iter()
+            .zip(&law.leaving)
+            .map(|(plain, twisted)| plain - twisted);
+        let gains = log_h.into_iter().chain(slower).collect();
+        self.twists.stages.push(Stage { law, gains, packets: packets.clone(), gaps });
     }
 
     /// Adds a twist of fluid that makes the lesser rise, and before that the backlog which helps it.

@@ -63,7 +63,11 @@ impl<'a> Splitting<'a> {
         forward: &'a Forward<'a>,
         session: &Session,
     ) -> Result<Splitting<'a>, Failure> {
-        Splitting::up_to(forward, usize::MAX, session)?.if_sound()
+        let (score, thresholds, has_reached) = session.once(|| {
+            let found = Splitting::up_to(forward, usize::MAX, session)?;
+            Ok((found.score, found.thresholds, found.has_reached))
+        })?;
+        Splitting { forward, score, thresholds, has_reached }.if_sound()
     }
 
     /// Places about so many thresholds at most, whether or not those reach the event.

@@ -2,8 +2,8 @@
 
 use super::score::Score;
 use super::{Block, Splitting, Survey, Trajectory};
-use crate::solve::sampling::{Failure, Run, Session};
-use crate::solve::simulator::forward::{Forward, State, pilot};
+use crate::solve::sampling::{Failure, Run, Session, pilot};
+use crate::solve::simulator::forward::{Forward, State};
 
 const MAX_THRESHOLDS: usize = 150;
 /// A round ends once so many of its tries have reached the top level.

@@ -1,0 +1,104 @@
+//! Searches by simulation, and questions that share their samples.
+
+use crate::support::*;
+use serde_json::Value;
+
+const SOURCES: &str = "route r = 12 * onoff(1 bps, 1 s, 2 s) via q\n";
+
+/// Each model, with `METHOD` for where a method may be asked for. Its first result is sought.
+fn searches() -> [String; 4] {
+    [
+        "buffer q { capacity: ?, size: 6 bit }\ntarget loss(q) <= 1e-7 METHOD",
+        "buffer q { capacity: 7 bps, size: ? }\ntarget loss(q) <= 1e-7 METHOD",
+        "buffer q { capacity: 7 bps }\nshow backlog(q, quantile: 99.9999%) METHOD",
+        "buffer q { capacity: 90 bps, size: 5 bit }\nroute more = ? * onoff(0.1 bps, 1 s, 2 s) via q\ntarget overflow(q) <= 1e-5 METHOD",
+    ]
+    .map(|model| format!("{SOURCES}{model}"))
+}
+
+fn simulated(model: &str) -> String {
+    model.replace("METHOD", "using importance")
+}
+
+fn assert_within(found: &Value, precision: f64) {
+    let (low, high) = interval(found);
+    assert!(found["kind"] == "estimate" && high / low <= (2.0 * precision).exp(), "{found}");
+}
+
+#[test]
+fn a_simulated_search_holds_the_exact_turn_within_its_precision() {
+    for model in &searches()[..3] {
+        let exact = value(&results(&model.replace("METHOD", ""))[0]);
+        for (precision, seed) in [(0.2, 1), (0.05, 2), (0.05, 3), (0.01, 4)] {
+            let report = report_at(&simulated(model), precision, seed);
+            assert_estimates(&report["results"][0], exact);
+            assert_within(&report["results"][0], precision);
+            assert!(!model.contains("target") || report["results"][1]["verdict"] == "met");
+        }
+    }
+}
+
+#[test]
+fn a_large_count_is_found_beside_its_limit() {
+    let report = report_at(&simulated(&searches()[3]), 0.05, 1);
+    let (count, target) = (&report["results"][0], &report["results"][1]);
+    assert_within(count, 0.05);
+    assert!(value(count).fract() == 0.0 && value(count) == interval(count).0, "{count}");
+    assert!(target["verdict"] == "met" && value(target) > 0.5e-5, "{target}");
+}
+
+#[test]
+fn shards_draw_the_samples_at_both_ends_of_a_search() {
+    for model in &searches()[..3] {
+        let exact = value(&results(&model.replace("METHOD", ""))[0]);
+        let shards = ["1/3", "2/3", "3/3"].map(|which| {
+            let arguments = ["run", "-", "--precision", "0.5%", "--shard", which];
+            scratch("part.json", netdim(&arguments, simulated(model)).out)
+        });
+        let questions = shards.each_ref().map(|shard| {
+            let partial: Value = serde_json::from_slice(&std::fs::read(&shard.1).unwrap()).unwrap();
+            Vec::from_iter(partial["samples"].as_object().unwrap().keys().cloned())
+        });
+        assert!(questions[0].len() >= 2 && questions.iter().all(|own| *own == questions[0]));
+        let files = shards.each_ref().map(|shard| shard.1.as_str());
+        let whole = netdim(&[&["merge", "--format", "json"], &files[..]].concat(), "").json();
+        assert_eq!(whole["diagnostics"], serde_json::json!([]), "{model}");
+        assert_estimates(&whole["results"][0], exact);
+        assert_within(&whole["results"][0], 0.005);
+    }
+}
+
+const MEETING: &str = "buffer a { capacity: 5 bps, size: 4 bit }
+    buffer q { capacity: 8 bps, size: 4 bit }
+    route smooth = 8 * onoff(1 bps, 1 s, 2 s) via a -> q
+    route twin = 2 * onoff(1 bps, 1 s, 2 s) via q
+    route bursty = 2 * onoff(2 bps, 1 s, 6 s) + onoff(1 bps, 1 s, 2 s) via q
+    route steady = constant(0.5 bps) via q\n";
+
+#[test]
+fn routes_that_meet_get_their_own_losses_from_the_same_paths() {
+    let show = |route: &&str| format!("show loss({route}) using importance\n");
+    let routes = ["twin", "bursty", "steady"];
+    let together = results(&format!("{MEETING}{}", String::from_iter(routes.iter().map(show))));
+    for (route, found) in routes.iter().zip(&together) {
+        assert_eq!(found["method"], "importance");
+        assert_agree(found, &by(MEETING, &format!("loss({route})"), "direct"), route);
+        // The other rows change nothing.
+        assert_eq!(found["value"], results(&format!("{MEETING}{}", show(route)))[0]["value"]);
+    }
+    assert!(value(&together[1]) > 1.3 * value(&together[2]));
+}
+
+#[test]
+fn like_sources_on_one_path_share_one_estimate() {
+    let model = "buffer a { capacity: 5 bps, size: 4 bit }
+        buffer q { capacity: 5.5 bps, size: 2 bit }
+        route few = onoff(1 bps, 1 s, 2 s) via a -> q
+        route many = 7 * onoff(1 bps, 1 s, 2 s) via a -> q
+        route other = 2 * onoff(1.5 bps, 1 s, 4 s) via q\n";
+    for metric in ["loss", "mean_delay"] {
+        let found = results(&format!("{model}show {metric}(few)\nshow {metric}(many)"));
+        assert_close(value(&found[0]), value(&found[1]), 1e-9);
+        assert_agree(&found[0], &by(model, &format!("{metric}(few)"), "direct"), metric);
+    }
+}
