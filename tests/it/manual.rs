@@ -48,9 +48,8 @@ fn every_session_in_the_docs_is_real() {
         let saved: HashMap<_, _> = saved.collect();
         for session in blocks(&page, "console") {
             let (command, printed) = session.split_once('\n').unwrap();
-            let arguments = command
-                .strip_prefix("$ netdim ")
-                .or(command.strip_prefix("$ cargo run --release -- "));
+            let arguments =
+                command.strip_prefix("$ netdim ").or(command.strip_prefix("$ cargo run -- "));
             let Some(arguments) = arguments else { continue };
             sessions += 1;
             let words = arguments.split(' ').map(|word| saved.get(word).map_or(word, |own| &own.1));

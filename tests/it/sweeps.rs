@@ -97,14 +97,15 @@ fn merge(partials: &[&String]) -> Output {
     )
 }
 
-fn samples(partial: &str) -> f64 {
+/// The samples drawn for each question.
+fn counts(partial: &str) -> Vec<f64> {
     let partial: Value = serde_json::from_str(partial).unwrap();
-    partial["samples"]
-        .as_object()
-        .unwrap()
-        .values()
-        .map(|own| own["tally"]["numerator"]["count"].as_f64().unwrap())
-        .sum()
+    let questions = partial["samples"].as_object().unwrap().values();
+    questions.map(|own| own["tally"]["numerator"]["count"].as_f64().unwrap()).collect()
+}
+
+fn samples(partial: &str) -> f64 {
+    counts(partial).iter().sum()
 }
 
 #[test]
@@ -149,7 +150,9 @@ fn shards_of_a_search_judge_the_target_together() {
     assert!(warnings.is_empty(), "{warnings:?}");
     assert!(shards.iter().all(|shard| samples(shard) > 0.0));
     assert_eq!(results[1]["verdict"], "met");
-    assert!(results[1]["samples"].as_f64().unwrap() >= samples(&shards[0]) + samples(&shards[1]));
+    // The end that is judged gets the most samples.
+    let judged = |shard: &String| counts(shard).into_iter().fold(0.0, f64::max);
+    assert!(results[1]["samples"].as_f64().unwrap() >= shards.iter().map(judged).sum());
     let exact = netdim(&["run", "-", "--format", "json"], &model).json();
     assert_estimates(&results[0], value(&exact["results"][0]));
 }

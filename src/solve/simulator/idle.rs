@@ -21,11 +21,12 @@ const OFTEN: f64 = 0.02;
 const DEEPEST: f64 = 60.0;
 /// A node whose mere chance of being busy is so far below the answer needs no closer look.
 const NEGLIGIBLE: f64 = 1e-6;
+/// The approximation is worked out at so many levels below the cause's.
+const KNOTS: f64 = 16.0;
 
 /// The network without its idle nodes.
 pub struct Reduction {
     pub network: Network,
-
     pub doubt: Doubt,
     /// The doubt as a share of the approximate answer.
     pub expected: f64,
@@ -48,7 +49,7 @@ struct Lookout<'a> {
     chance: f64,
     /// For each node, it holds the chance that it has lately been busy.
     busy: Vec<f64>,
-    /// The chance at each level that was asked for. Like nodes ask for the same ones, and each takes a pass over all nodes.
+    /// The chance at each level that was asked for. Each takes many passes over all nodes.
     chances: RefCell<HashMap<u64, f64>>,
 }
 
@@ -217,6 +218,13 @@ impl<'a> Lookout<'a> {
         *self.chances.borrow_mut().entry(level.to_bits()).or_insert_with(chance)
     }
 
+    /// How much likelier the event is with this much of its level given. The logarithm is about convex, so a chord errs high.
+    fn gain(&self, help: f64) -> f64 {
+        let place = if help > 0.0 { KNOTS * help / self.cause.level } else { 0.0 };
+        let at = |knot: f64| self.chance_at(self.cause.level * (1.0 - knot / KNOTS)) / self.chance;
+        at(place.floor()).powf(1.0 - place.fract()) * at(place.ceil()).powf(place.fract())
+    }
+
     /// How much of the cause's level each bit of a node's backlog can stand in for.
     fn weight(&self, node: usize) -> f64 {
         let network = &self.problem.network;
@@ -263,8 +271,8 @@ impl<'a> Lookout<'a> {
             if help > 0.0 && help >= self.cause.level {
                 return Doubt { absolute: chance, ..doubt };
             }
-            let gain = self.chance_at(self.cause.level - help) / self.chance;
-            (doubt.relative, below) = (doubt.relative.max(chance * gain.max(1.0)), backlog);
+            (doubt.relative, below) =
+                (doubt.relative.max(chance * self.gain(help).max(1.0)), backlog);
         }
         doubt
     }
