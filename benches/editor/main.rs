@@ -17,11 +17,14 @@ const BETWEEN_KEYS: Duration = Duration::from_millis(30);
 /// it can come from the cache.
 struct Case {
     name: String,
+    /// An example reads its data from beside its file.
+    uri: String,
     text: String,
     mark: &'static str,
     budget_ms: f64,
 }
 
+/// Any arguments are parts of the names of the rows to run.
 fn main() -> ExitCode {
     let mut paths: Vec<_> =
         std::fs::read_dir("examples").unwrap().map(|entry| entry.unwrap().path()).collect();
@@ -29,12 +32,14 @@ fn main() -> ExitCode {
     paths.sort();
     let example = |path: &std::path::PathBuf| Case {
         name: format!("`{}`", path.file_name().unwrap().display()),
+        uri: format!("file://{}", path.canonicalize().unwrap().display()),
         text: std::fs::read_to_string(path).unwrap(),
         mark: "capacity: ",
         budget_ms: 50.0,
     };
     let large = |name: &str, mark| Case {
         name: format!("2,000 lines, {name}"),
+        uri: URI.into(),
         text: large_model(),
         mark,
         budget_ms: 200.0,
@@ -45,25 +50,30 @@ fn main() -> ExitCode {
     ];
     let tree = Case {
         name: "A tree of 200 buffers".into(),
+        uri: URI.into(),
         text: tree(),
         mark: "peak: ",
         budget_ms: 200.0,
     };
     let mesh = Case {
         name: "An imported mesh of 88 links".into(),
+        uri: URI.into(),
         text: mesh(),
         mark: "user_on = ",
         budget_ms: 200.0,
     };
+    let wanted = Vec::from_iter(std::env::args().skip(1).filter(|word| !word.starts_with('-')));
+    let is_wanted = |name: &str| wanted.is_empty() || wanted.iter().any(|word| name.contains(word));
     println!("| Model | Idle | While simulating | Ratio | Budgets |\n|---|---|---|---|---|");
     let mut met: Vec<bool> = paths
         .iter()
         .map(example)
         .chain(large)
         .chain([tree, mesh])
+        .filter(|case| is_wanted(&case.name))
         .map(|case| latency(&case))
         .collect();
-    met.push(memory());
+    met.extend(is_wanted("memory").then(memory));
     if met.contains(&false) { ExitCode::FAILURE } else { ExitCode::SUCCESS }
 }
 
@@ -136,16 +146,17 @@ impl Case {
         let is_result = |line: &str| line.contains("target ") || line.contains("show ");
         let results = (0..).zip(self.text.lines()).filter(|line| is_result(line.1));
         let last_line: u64 = results.last().unwrap().0;
-        client.open(URI, &self.edited(0));
-        client.hints_once(URI, |hints| {
+        let uri = &self.uri;
+        client.open(uri, &self.edited(0));
+        client.hints_once(uri, |hints| {
             hints.iter().any(|hint| hint.0 >= last_line && !hint.1.contains(" · for "))
         });
-        let expected = client.hints(URI, screen.clone()).len();
+        let expected = client.hints(uri, screen.clone()).len();
         let mut time = |edit: usize| {
             std::thread::sleep(BETWEEN_KEYS);
             let (text, start) = (self.edited(edit), Instant::now());
-            client.edit(URI, Value::Null, &text);
-            while client.hints(URI, screen.clone()).len() < expected {}
+            client.edit(uri, Value::Null, &text);
+            while client.hints(uri, screen.clone()).len() < expected {}
             start.elapsed().as_secs_f64() * 1e3
         };
         let mut times: Vec<f64> = (1..=EDITS).map(&mut time).collect();
@@ -174,7 +185,7 @@ fn latency(case: &Case) -> bool {
 
 fn memory() -> bool {
     let text = std::fs::read_to_string("examples/office.net").unwrap();
-    let case = Case { name: String::new(), text, mark: "size: ", budget_ms: 0.0 };
+    let case = Case { name: String::new(), uri: URI.into(), text, mark: "size: ", budget_ms: 0.0 };
     let mut client = Client::start(json!({}));
     client.open(URI, &case.text);
     let mut megabytes_after = |edits: std::ops::Range<usize>| {

@@ -8,6 +8,7 @@ mod baseline;
 mod calls;
 mod classes;
 mod data;
+mod defaults;
 mod fluid;
 mod limits;
 mod measure;
@@ -21,11 +22,12 @@ mod worst_cases;
 use std::process::ExitCode;
 
 type Family = (&'static str, fn() -> Vec<bool>);
-const FAMILIES: [Family; 12] = [
+const FAMILIES: [Family; 13] = [
     ("fluid", fluid::all),
     ("calls", calls::all),
     ("networks", networks::all),
     ("searches", searches::all),
+    ("defaults", defaults::all),
     ("packets", packets::all),
     ("classes", classes::all),
     ("backbones", backbones::all),

@@ -151,7 +151,11 @@ impl<'a> Evaluator<'a> {
 
     /// A limit on a delay's quantile is judged by the share that is late, which takes no search,
     /// and a target that forbids an event by whether it can happen. The sides are then not for show.
+    /// Every trial of a search comes here, so this is where one that is abandoned ends.
     pub fn compare(&mut self, item: &Item) -> Result<Comparison, Fault> {
+        if self.request().session.is_abandoned() {
+            return Err(Fault(None));
+        }
         self.compare_lateness(item).unwrap_or_else(|| self.sides(item, forbids(self.model, item)))
     }
 

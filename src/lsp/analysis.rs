@@ -25,6 +25,8 @@ pub enum Stage {
     Begun,
     Compiled,
     /// The lines in focus have answers by instant methods, or from earlier versions.
+    Answered,
+    /// They have their advice too, which takes a search for each node and violated target.
     InFocus,
     /// So have all the others.
     Glanced,
@@ -125,13 +127,18 @@ impl Analysis {
         let focus = line_start(focus.start)..line_start(focus.end);
         let is_in_focus = |job: &Job| matches!(job.subject(model).1, span if span.file == 0 && focus.contains(&span.start));
         let run = |jobs: &[Job], effort: Effort, stage: Stage| {
-            let session =
-                Session { interrupt: &self.cancelled, ..self.settings.options().session() };
+            let session = Session {
+                interrupt: &self.cancelled,
+                ends_at_interrupt: true,
+                ..self.settings.options().session()
+            };
             runner.run(jobs, effort, session, &snapshot.results);
             self.advance(stage, &events);
         };
         let (mut near, far): (Vec<Job>, Vec<Job>) = jobs.iter().partition(|job| is_in_focus(job));
-        run(&near, Effort::Glance, Stage::InFocus);
+        let (answers, advice) = near.split_at(near.partition_point(|job| !job.is_advice()));
+        run(answers, Effort::Glance, Stage::Answered);
+        run(advice, Effort::Glance, Stage::InFocus);
         run(&far, Effort::Glance, Stage::Glanced);
         near.extend(far);
         run(&near, Effort::Quick, Stage::Quick);

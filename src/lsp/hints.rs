@@ -159,6 +159,14 @@ fn node(snapshot: &Snapshot, results: &Results, jobs: &[Job]) -> (String, usize)
         );
         text +=
             &format!(" · needs {range}{}", weakest_suffix(needs.iter().map(|need| &need.answer)));
+        let is_overloading = |&(id, facts): &(usize, &NodeFacts)| {
+            let is_below =
+                |need: &Remedy| need.rounding == Rounding::Up && need.answer.value < facts.mean;
+            results.remedies(Job::Need(id)).iter().any(is_below)
+        };
+        if known.iter().any(is_overloading) {
+            text += ", which is less than its load";
+        }
     }
     if let [(_, facts)] = known[..] {
         let classes = facts.classes.iter().filter(|_| facts.classes.len() > 1).take(MAX_CLASSES);

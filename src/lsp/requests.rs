@@ -19,6 +19,8 @@ use std::time::Duration;
 /// How long a request waits for answers that would be better than those at hand.
 const FOR_BETTER_ANSWERS: Duration = Duration::from_millis(15);
 const FOR_ANY_ANSWERS: Duration = Duration::from_millis(120);
+/// A later `needs` comes with a refresh.
+const FOR_ADVICE: Duration = Duration::from_millis(25);
 const FOR_FIXES: Duration = Duration::from_millis(500);
 
 /// With the workspace as it was when the request came.
@@ -118,8 +120,11 @@ impl Request {
     }
 
     fn wait_briefly(&self) {
-        self.wait(Stage::InFocus, FOR_ANY_ANSWERS);
-        self.wait(Stage::Quick, FOR_BETTER_ANSWERS);
+        self.wait(Stage::Answered, FOR_ANY_ANSWERS);
+        self.wait(Stage::InFocus, FOR_ADVICE);
+        if self.analysis.stage() >= Stage::InFocus {
+            self.wait(Stage::Quick, FOR_BETTER_ANSWERS);
+        }
     }
 
     /// For a response that would do harm if it were applied to a later text.

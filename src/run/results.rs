@@ -58,6 +58,11 @@ impl Job {
         jobs
     }
 
+    /// These come last in `all`.
+    pub fn is_advice(self) -> bool {
+        matches!(self, Job::Remedies(_) | Job::Need(_))
+    }
+
     pub fn subject(self, model: &Model) -> (&str, Span) {
         match self {
             Job::Hole(id) => (&model.holes[id].text, model.holes[id].span),

@@ -11,7 +11,7 @@ use crate::dimension::design::MINIMIZE;
 use crate::dimension::threshold::{Remedy, remedy};
 use crate::eval::{Change, Evaluator, Fault, Summary, Verdict, forbids};
 use crate::model::{Flow, Hole, Item, Metric, NamedValue, Num, Term};
-use crate::problem::{Answer, Kind, Stop};
+use crate::problem::{Answer, Kind};
 use crate::solve::{Effort, Preference, Problem};
 use std::collections::{HashMap, HashSet};
 use std::hash::Hash;
@@ -63,8 +63,7 @@ impl<'a> Round<'a> {
     /// Gives the jobs that ran out of time.
     pub fn play(mut self, jobs: &[Job]) -> HashSet<Job> {
         for &job in jobs {
-            // An interrupted editor wants nothing more, where a terminal wants all that is instant.
-            if self.runner.cache.is_some() && self.evaluator.stop() == Some(Stop::Interrupted) {
+            if self.evaluator.request().session.is_abandoned() {
                 break;
             }
             self.perform(job);
@@ -140,7 +139,11 @@ impl<'a> Round<'a> {
         if !is_result && !self.unfinished.is_empty() {
             request.effort = Effort::Glance;
         }
-        let mut saved = self.evaluator.with(request, work)?;
+        let saved = self.evaluator.with(request, work);
+        if request.session.is_abandoned() {
+            return Err(Fault(None));
+        }
+        let mut saved = saved?;
         let mut answers: Vec<&mut Answer> = match &mut saved {
             Saved::Item(answer, ..) => vec![answer],
             Saved::Holes(found) => found.iter_mut().map(|found| &mut found.0).collect(),

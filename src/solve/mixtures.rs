@@ -338,10 +338,11 @@ impl<'a> Sum<'a> {
                 });
                 continue;
             }
-            let between = (below as i64 + 1..high.case as i64).map(|number| number as f64);
-            let between = Vec::from_iter(between.map(|case| Term {
-                case,
-                weight: ByNumber::weight(means, case),
+            let weights = ByNumber::weights(means, below + 1.0, (high.case - below - 1.0) as usize);
+            let between = (below as i64 + 1..).zip(weights);
+            let between = Vec::from_iter(between.map(|(number, weight)| Term {
+                case: number as f64,
+                weight,
                 ..high
             }));
             let is_slight = between.iter().map(|term| term.weight * term.counted).sum::<f64>()

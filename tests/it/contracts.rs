@@ -125,6 +125,14 @@ fn a_contract_that_cannot_be_kept_is_an_error() {
 }
 
 #[test]
+fn calls_are_refused_at_a_policer_by_its_own_name() {
+    let report = report(
+        "policer p { rate: 1 Mbit/s, burst: 1 kB }\nroute r = calls(3 Erl, 64 kbit/s) via p\nshow blocking(r)",
+    );
+    assert_eq!(report["diagnostics"][0]["message"], "calls cannot pass a policer or shaper");
+}
+
+#[test]
 fn the_new_words_stay_free_as_names() {
     let model = "let policer = 1\nlet shaper = 2\nlet token_bucket = 3\nlet day = 4\nlet pps = 2\nshow policer + shaper + token_bucket + 8/day + 6/pps";
     assert_eq!(values(model), [11.0]);

@@ -19,6 +19,7 @@ fn a_name_labels_a_result_in_loops_and_plans() {
         assert_eq!(labels, ["product[1, 7]", "product[2, 7]", "as"]);
     }
     assert_eq!(codes(&report("show 1 as x\nshow 2 as x"), "error"), ["duplicate-name"]);
+    assert_eq!(codes(&report("show 1 as \" \""), "error"), ["invalid-value"]);
 }
 
 #[test]

@@ -197,6 +197,12 @@ impl<'a> Lowering<'a, '_> {
         if calls > 0 && calls < flows.len() {
             let hint = "calls need links of their own; to have this traffic come and go with calls, write `calls(load, of: …)`";
             Err(self.unfit(traffic, "this mixes calls with other traffic".into(), hint))
+        } else if calls > 0 && has_regulator {
+            Err(self.unfit(
+                path,
+                "calls cannot pass a policer or shaper".into(),
+                "a call is admitted or refused, so use a `link`",
+            ))
         } else if let Some(buffer) = nodes.find(|node| is_steady && node.kind == NodeKind::Buffer) {
             let message =
                 format!("`{}` is a buffer, and calls with a `rate` need links", buffer.name);
@@ -204,12 +210,6 @@ impl<'a> Lowering<'a, '_> {
                 path,
                 message,
                 "a call is refused and never queued, so declare it as a `link`",
-            ))
-        } else if calls > 0 && has_regulator {
-            Err(self.unfit(
-                path,
-                "calls cannot pass a policer or shaper".into(),
-                "a call is admitted or refused, so use a `link`",
             ))
         } else if is_weighted && calls < flows.len() {
             let message = "only calls can have a weight on a link".into();

@@ -123,6 +123,11 @@ impl<'a> Lowering<'a, '_> {
     /// In a loop, the name gets this turn's values as its indices.
     fn given_label(&mut self, name: &Name, scope: &Scope) -> Outcome<String> {
         self.spend_on_text(name.span)?;
+        if name.text.trim().is_empty() {
+            let error =
+                Diagnostic::new(Code::InvalidValue, name.span, "this result's name is empty");
+            return Err(self.fail(error.hint("write a name between the quotes, or leave out `as`")));
+        }
         let variables =
             scope.bindings().filter(|binding| self.checked.names.bindings.contains_key(&binding.0));
         let mut indices =

@@ -24,6 +24,8 @@ pub struct Session<'a> {
     /// The events that the best other estimator is expected to need.
     pub rival_events: f64,
     pub interrupt: &'a AtomicBool,
+    /// An interrupted editor wants nothing more, where a terminal wants all that is instant.
+    pub ends_at_interrupt: bool,
     /// It is told the share of a simulation that is done.
     pub progress: &'a (dyn Fn(f64) + Sync),
     /// The samples drawn so far for the question in hand.
@@ -51,6 +53,7 @@ impl Default for Session<'_> {
             turn_ends: None,
             rival_events: f64::INFINITY,
             interrupt: &NEVER,
+            ends_at_interrupt: false,
             progress: &|_| {},
             ledger: None,
             common: None,
@@ -66,6 +69,11 @@ impl Session<'_> {
         } else {
             self.deadline.filter(|&deadline| Instant::now() >= deadline).map(|_| Stop::TimeLimit)
         }
+    }
+
+    /// Whether nobody will read the results.
+    pub fn is_abandoned(&self) -> bool {
+        self.ends_at_interrupt && self.interrupt.load(Ordering::Relaxed)
     }
 
     /// An estimator that needs more events than this gives way to its rival.

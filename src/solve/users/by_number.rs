@@ -141,28 +141,67 @@ impl<'a> ByNumber<'a> {
 
     /// The weight of one number of users.
     pub fn weight(means: &[(f64, f64)], number: f64) -> f64 {
-        let (log_factorial, mut sum) = (ln_gamma(number + 1.0), 0.0);
-        let nearest = means.partition_point(|mean| mean.0 > number);
-        let (above, below) = means.split_at(nearest);
-        let chance = |mean: f64| {
-            if mean == 0.0 {
-                f64::from(number == 0.0)
-            } else {
-                (number * mean.ln() - mean - log_factorial).exp()
+        ByNumber::weights(means, number, 1)[0]
+    }
+
+    /// The weights of so many numbers in a row. Each chance follows from its neighbour's, which spares the logarithms.
+    pub fn weights(means: &[(f64, f64)], first: f64, count: usize) -> Vec<f64> {
+        let mut sums = vec![0.0; count];
+        let numbers = Vec::from_iter((0..count).map(|place| first + place as f64));
+        let Some(&last) = numbers.last() else { return sums };
+        let chance_of = |number: f64| {
+            let log_factorial = ln_gamma(number + 1.0);
+            move |mean: f64| match mean {
+                0.0 => f64::from(number == 0.0),
+                _ => (number * mean.ln() - mean - log_factorial).exp(),
             }
         };
+        // Each side starts at its likelier end, so that nothing that counts is lost to underflow.
+        let (above, below) = means.split_at(means.partition_point(|mean| mean.0 > last));
+        let (of_first, of_last) = (chance_of(first), chance_of(last));
         // The chances fall on both sides of the nearest mean, and all the weights together are at most 1.
-        for side in
-            [&mut above.iter().rev() as &mut dyn Iterator<Item = &(f64, f64)>, &mut below.iter()]
-        {
-            for &(mean, weight) in side {
-                let chance = chance(mean);
-                sum += weight * chance;
-                if chance <= SLIGHT * sum {
-                    break;
-                }
+        for &(mean, weight) in above.iter().rev() {
+            let (mut chance, mut counts, inverse) = (of_last(mean), false, mean.recip());
+            for (sum, number) in sums.iter_mut().zip(&numbers).rev() {
+                *sum += weight * chance;
+                counts |= chance > SLIGHT * *sum;
+                chance *= number * inverse;
+            }
+            if !counts {
+                break;
             }
         }
-        sum
+        let inverses = Vec::from_iter(numbers.iter().map(|number| (number + 1.0).recip()));
+        for &(mean, weight) in below {
+            let (mut chance, mut counts) = (of_first(mean), mean > first);
+            for (sum, inverse) in sums.iter_mut().zip(&inverses) {
+                *sum += weight * chance;
+                counts |= chance > SLIGHT * *sum;
+                chance *= mean * inverse;
+            }
+            if !counts {
+                break;
+            }
+        }
+        sums
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::ByNumber;
+    use statrs::distribution::{Discrete, Poisson};
+
+    #[test]
+    fn weights_in_a_row_are_mixed_poisson_chances() {
+        let means = [(900.0, 0.1), (410.0, 0.2), (404.5, 0.3), (400.0, 0.1), (3.0, 0.3)];
+        for first in [0, 30, 398, 600, 1400] {
+            for (number, weight) in (first..).zip(ByNumber::weights(&means, first as f64, 15)) {
+                let part =
+                    |&(mean, share): &(f64, f64)| share * Poisson::new(mean).unwrap().pmf(number);
+                let truth: f64 = means.iter().map(part).sum();
+                assert!((weight / truth - 1.0).abs() < 1e-9, "{number}: {weight} for {truth}");
+            }
+        }
     }
 }

@@ -26,6 +26,18 @@ fn a_loop_has_one_hint_with_the_range_and_the_worst_instance() {
 }
 
 #[test]
+fn a_need_below_the_load_says_so() {
+    let model = "buffer q { capacity: 10 bps, size: 5 bit }
+        route r = 12 * onoff(1 bps, 1 s, 2 s) via q
+        target delay(r) <= LIMIT";
+    for (limit, is_below) in [("5 s", true), ("1 s", false)] {
+        let hints =
+            opened(&model.replace("LIMIT", limit)).hints_once(URI, |hints| has(hints, "needs"));
+        assert_eq!(has(&hints, "less than its load"), is_below, "{hints:?}");
+    }
+}
+
+#[test]
 fn an_approximation_comes_first_and_a_simulation_follows_and_an_unrelated_edit_keeps_it() {
     let model = include_str!("../../../examples/cameras.net");
     let mut client = Client::start(json!({ "initializationOptions": { "simulate": false } }));
