@@ -16,6 +16,8 @@ use std::time::{Duration, Instant};
 
 /// Simulation waits this long for the next keystroke.
 const PAUSE: Duration = Duration::from_millis(150);
+/// Each stage spends about this long on advice. The rest of it waits for the simulated verdicts.
+const FOR_ADVICE: Duration = Duration::from_millis(400);
 /// How soon a waiting thread notices that it is cancelled.
 const NAP: Duration = Duration::from_millis(15);
 
@@ -116,6 +118,7 @@ impl Analysis {
         let runner = Runner {
             cache: Some(&shared.cache),
             for_editor: true,
+            time_for_advice: if self.settings.simulate { FOR_ADVICE } else { Duration::MAX },
             ..Runner::new(model, &mut diagnostics)
         };
         let _ = self.structural.set(diagnostics.split_off(snapshot.diagnostics.len()));
@@ -126,28 +129,35 @@ impl Analysis {
         let line_start = |line: usize| file.line_starts().get(line).copied().unwrap_or(usize::MAX);
         let focus = line_start(focus.start)..line_start(focus.end);
         let is_in_focus = |job: &Job| matches!(job.subject(model).1, span if span.file == 0 && focus.contains(&span.start));
-        let run = |jobs: &[Job], effort: Effort, stage: Stage| {
-            let session = Session {
-                interrupt: &self.cancelled,
-                ends_at_interrupt: true,
-                ..self.settings.options().session()
-            };
+        let run = |runner: &Runner, jobs: &[Job], effort: Effort| {
+            let session = self.settings.options().session();
+            let session =
+                Session { interrupt: &self.cancelled, ends_at_interrupt: true, ..session };
             runner.run(jobs, effort, session, &snapshot.results);
-            self.advance(stage, &events);
         };
-        let (mut near, far): (Vec<Job>, Vec<Job>) = jobs.iter().partition(|job| is_in_focus(job));
+        let (near, far): (Vec<Job>, Vec<Job>) = jobs.iter().partition(|job| is_in_focus(job));
+        let all = [&near[..], &far].concat();
         let (answers, advice) = near.split_at(near.partition_point(|job| !job.is_advice()));
-        run(answers, Effort::Glance, Stage::Answered);
-        run(advice, Effort::Glance, Stage::InFocus);
-        run(&far, Effort::Glance, Stage::Glanced);
-        near.extend(far);
-        run(&near, Effort::Quick, Stage::Quick);
-        if self.settings.simulate {
-            self.wait(Stage::Done, PAUSE, &self.cancelled);
-            if !self.is_cancelled() {
-                run(&near, Effort::Full, Stage::Done);
-            }
+        for (jobs, effort, stage) in [
+            (answers, Effort::Glance, Stage::Answered),
+            (advice, Effort::Glance, Stage::InFocus),
+            (&far, Effort::Glance, Stage::Glanced),
+            (&all, Effort::Quick, Stage::Quick),
+        ] {
+            run(&runner, jobs, effort);
+            self.advance(stage, &events);
         }
+        if !self.settings.simulate {
+            return;
+        }
+        self.wait(Stage::Done, PAUSE, &self.cancelled);
+        let runner = Runner { time_for_advice: Duration::MAX, ..runner };
+        let (advice, answers): (Vec<Job>, Vec<Job>) = all.iter().partition(|job| job.is_advice());
+        if advice.iter().any(|&job| lock(&snapshot.results).outcome(job).is_none()) {
+            run(&runner, &answers, Effort::Full);
+            run(&runner, &advice, Effort::Quick);
+        }
+        run(&runner, &all, Effort::Full);
     }
 }
 

@@ -16,7 +16,7 @@ use crate::solve::{Effort, Preference, Problem};
 use std::collections::{HashMap, HashSet};
 use std::hash::Hash;
 use std::sync::Mutex;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 /// So many violated targets get remedies by simulation, and the others by quick methods.
 const FULL_REMEDIES: usize = 8;
@@ -62,11 +62,17 @@ impl<'a> Round<'a> {
 
     /// Gives the jobs that ran out of time.
     pub fn play(mut self, jobs: &[Job]) -> HashSet<Job> {
+        let mut advising = Duration::ZERO;
         for &job in jobs {
             if self.evaluator.request().session.is_abandoned() {
                 break;
+            } else if !job.is_advice() {
+                self.perform(job);
+            } else if advising < self.runner.time_for_advice {
+                let began = Instant::now();
+                self.perform(job);
+                advising += began.elapsed();
             }
-            self.perform(job);
         }
         self.unfinished
     }

@@ -12,6 +12,7 @@ use crate::model::Model;
 use crate::solve::{Effort, Memory, Preference, Request, Session};
 use std::collections::HashMap;
 use std::sync::Mutex;
+use std::time::Duration;
 
 /// It is told which result is being worked on.
 pub type Progress<'a> = &'a dyn Fn(&str);
@@ -59,6 +60,8 @@ pub struct Runner<'a> {
     pub cache: Option<&'a Mutex<Cache>>,
     /// Fewer sources then count as a remedy, and first answers are close and not safe.
     pub for_editor: bool,
+    /// A round begins no more advice once it has spent so long on that.
+    pub time_for_advice: Duration,
 }
 
 impl<'a> Runner<'a> {
@@ -99,6 +102,7 @@ impl<'a> Runner<'a> {
             announce: &|_| {},
             cache: None,
             for_editor: false,
+            time_for_advice: Duration::MAX,
         }
     }
 
