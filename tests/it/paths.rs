@@ -65,6 +65,20 @@ const TREE: &str = "buffer q { capacity: 640 Mbit/s, size: 1 MB }
     }\n";
 
 #[test]
+fn rounding_errors_do_not_go_round_a_ring_for_ever() {
+    let model = "source fast = onoff(4 bps, 0.24 s, 2.1 s)
+        source slow = onoff(1 bps, 0.98 s, 2.01 s)
+        buffer a { capacity: 18.328 bps, size: 0.25 bit }
+        buffer b { capacity: 7.962 bps, size: 0.11 bit }
+        buffer q { capacity: 11.603 bps, size: 0.35 bit }
+        route out = 3 * fast + constant(0.5 bps) via a -> q
+        route back = 6 * fast + 2 * slow via q -> a
+        route around = 5 * slow + 2 * fast via a -> b -> q\n";
+    let [plain, twisted] = ["direct", "importance"].map(|method| by(model, "loss(out)", method));
+    assert_agree(&plain, &twisted, model);
+}
+
+#[test]
 fn leaving_out_idle_nodes_agrees_with_simulating_them() {
     let reduced = results(&format!("{TREE}show loss(q)")).remove(0);
     assert_eq!((&reduced["kind"], &reduced["method"]), (&"estimate".into(), &"alone".into()));

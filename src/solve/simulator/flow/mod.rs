@@ -369,7 +369,7 @@ impl Flow {
         let mut updates = 0;
         while let Some(next) = self.stale.pop() {
             updates += 1;
-            if updates > MOST_UPDATES * self.nodes.len() && !pipes.ports.is_empty() {
+            if updates > MOST_UPDATES * self.nodes.len() {
                 return self.stale.clear();
             }
             self.refresh(
@@ -448,7 +448,12 @@ impl Flow {
         self.soonest = self.soonest.min(due);
         for stream in streams.clone().filter(|_| has_fluid) {
             let Some((next, onward)) = pipes.onward[stream].0 else { continue };
-            let mut sent = if is_mixed { output * self.streams[stream].share } else { output };
+            // An idle node passes each stream on as it comes. By way of the shares, a rounding error could go round a cycle for ever.
+            let mut sent = match (is_mixed, is_busy) {
+                (false, _) => output,
+                (true, true) => output * self.streams[stream].share,
+                (true, false) => self.streams[stream].input.max(0.0),
+            };
             let before = self.streams[stream].output;
             if pipes.has_cycle && is_busy && sent > 0.0 {
                 if (sent - before).abs() < ECHO * capacity {
