@@ -19,7 +19,10 @@ use std::sync::Arc;
 const HORIZON_SPACING: f64 = 1.4;
 /// Horizons whose exponent is this far above the best one's add nothing.
 const NEGLIGIBLE: f64 = 6.0;
-const MAX_TRIGGERS: usize = 8;
+/// Fluid that needs more triggers than the first hands over. Packets get only the highest so many.
+const MAX_TRIGGERS: (usize, usize) = (128, 8);
+/// Triggers stand closer where the twist leaves the sources less than this share of their variance.
+const CALMED: f64 = 0.5;
 /// The cells in the longest horizon, times the states: this bounds the tables' memory.
 const MAX_CELLS_BY_STATES: f64 = 2e4;
 /// Of the samples, so much is spread evenly whatever the pilot finds.
@@ -237,13 +240,21 @@ impl Builder<'_> {
             0 => 0.0,
             window => capacity * self.twists.cell * (window + 1) as f64,
         };
-        let spacing = (1.0 / decay).max((variance * release).sqrt() / 1.5).max(drained / 5.0);
+        // The rise after a trigger varies by about this. With a wider gap, no twist may end near the level.
+        let is_fluid = self.sources.feeds.is_empty();
+        let calming = if is_fluid { (self.variance_left(&steady) / CALMED).min(1.0) } else { 1.0 };
+        let spread = (calming * variance * release).sqrt();
+        let spacing = (1.0 / decay).max(spread / 1.5).max(drained / 5.0);
         let lowest = level - drift * release - 2.0 * spacing - drained;
-        let triggers = (0..MAX_TRIGGERS).map(|below| level - below as f64 * spacing);
+        let most = if is_fluid { MAX_TRIGGERS.0 } else { MAX_TRIGGERS.1 };
+        let triggers = (0..most).map(|below| level - below as f64 * spacing);
         let mut triggers: Vec<f64> =
             triggers.filter(|&trigger| trigger > lowest.max(0.0)).collect();
         triggers.extend((drained > 0.0 && lowest < 0.0).then_some(0.0));
         if release <= longest && is_steady {
+            if is_fluid && triggers.len() == most {
+                return Err(Failure::Unsuited);
+            }
             let stages = self.release(&steady, release);
             triggers
                 .into_iter()
@@ -271,6 +282,17 @@ impl Builder<'_> {
             self.add(&tilts, point.horizon, f64::NEG_INFINITY, stages);
         }
         Ok(())
+    }
+
+    /// The variance of the twisted routes over their plain one. It is small where nearly all the sources must be on.
+    fn variance_left(&self, tilts: &[f64]) -> f64 {
+        const STEP: f64 = 0.01;
+        let twisted = self.network.routes.iter().zip(tilts).filter(|route| *route.1 > 0.0);
+        let (left, plain) = twisted.fold((0.0, 0.0), |(left, plain), (route, &tilt)| {
+            let rate = |factor: f64| route.mix.cumulant(factor * tilt, f64::INFINITY).1;
+            (left + (rate(1.0 + STEP) - rate(1.0)) / (STEP * tilt), plain + route.mix.variance())
+        });
+        if plain > 0.0 { left.max(0.0) / plain } else { 1.0 }
     }
 
     /// Gives the tilt of each route.
