@@ -49,6 +49,7 @@ pub const ESTIMATORS: &[Estimator] = &[
     default("paths", UNASKED, 0.15),
     default("rare_paths", UNASKED, 0.2),
     default("route_losses", "importance", 0.1),
+    default("near_peak", "importance", 0.1),
     default("quantiles", "importance", 0.05),
     default("holes", UNASKED, 0.05),
     default("classes", "importance", 0.1),

@@ -21,6 +21,8 @@ const HORIZON_SPACING: f64 = 1.4;
 const NEGLIGIBLE: f64 = 6.0;
 /// Fluid that needs more triggers than the first hands over. Packets get only the highest so many.
 const MAX_TRIGGERS: (usize, usize) = (128, 8);
+/// Each further time for letting go is so many times shorter.
+const SHORTER: f64 = 4.0;
 /// Triggers stand closer where the twist leaves the sources less than this share of their variance.
 const CALMED: f64 = 0.5;
 /// The cells in the longest horizon, times the states: this bounds the tables' memory.
@@ -227,38 +229,17 @@ impl Builder<'_> {
     }
 
     fn build(&mut self, scales: Scales, session: &Session) -> Result<(), Failure> {
-        let Scales { is_steady, decay, drift, variance, brief, release, centre, longest, .. } =
-            scales;
+        let Scales { is_steady, decay, variance, brief, centre, longest, .. } = scales;
         let Cause { level, drain: Drain { ref inflow, capacity }, likeliest: best, .. } =
             *self.cause;
         let steady = self.tilts(if is_steady { decay } else { 0.0 }, f64::INFINITY);
         self.add_stage(&steady, &self.packets(&steady), f64::INFINITY);
         self.add(&steady, f64::INFINITY, level, 0..0);
-        // With packets, the net input seen at a cell's end may be lower than at the event, by what
-        // drains in the window and in one cell. Paths that miss every trigger get huge weights.
-        let drained = match self.twists.window {
-            0 => 0.0,
-            window => capacity * self.twists.cell * (window + 1) as f64,
-        };
-        // The rise after a trigger varies by about this. With a wider gap, no twist may end near the level.
-        let is_fluid = self.sources.feeds.is_empty();
-        let calming = if is_fluid { (self.variance_left(&steady) / CALMED).min(1.0) } else { 1.0 };
-        let spread = (calming * variance * release).sqrt();
-        let spacing = (1.0 / decay).max(spread / 1.5).max(drained / 5.0);
-        let lowest = level - drift * release - 2.0 * spacing - drained;
-        let most = if is_fluid { MAX_TRIGGERS.0 } else { MAX_TRIGGERS.1 };
-        let triggers = (0..most).map(|below| level - below as f64 * spacing);
-        let mut triggers: Vec<f64> =
-            triggers.filter(|&trigger| trigger > lowest.max(0.0)).collect();
-        triggers.extend((drained > 0.0 && lowest < 0.0).then_some(0.0));
-        if release <= longest && is_steady {
-            if is_fluid && triggers.len() == most {
-                return Err(Failure::Unsuited);
-            }
+        for release in self.releases(&scales, &steady) {
             let stages = self.release(&steady, release);
-            triggers
-                .into_iter()
-                .for_each(|trigger| self.add(&steady, f64::INFINITY, trigger, stages.clone()));
+            for trigger in self.triggers(&scales, &steady, release)? {
+                self.add(&steady, f64::INFINITY, trigger, stages.clone());
+            }
         }
         // For periodic sources no constant twist fills the gaps between horizons.
         let (spacing, reach) = match brief > 1.5 * variance {
@@ -282,6 +263,44 @@ impl Builder<'_> {
             self.add(&tilts, point.horizon, f64::NEG_INFINITY, stages);
         }
         Ok(())
+    }
+
+    /// The times over which the constant twist lets go. The first suits the slowest source. Sources that are faster,
+    /// or that the twist makes so, turn sharply at a horizon, and only shorter times cover the paths between two of those.
+    fn releases(&self, scales: &Scales, steady: &[f64]) -> Vec<f64> {
+        let leaving = &self.twists.stages[self.steady].law.leaving;
+        let twisted = self.sources.groups.iter().filter(|group| steady[group.route] > 0.0);
+        let fastest = largest(twisted.flat_map(|group| &leaving[group.states.clone()]).copied());
+        let shorter = |&release: &f64| {
+            let is_needed = self.sources.feeds.is_empty()
+                && scales.decay * scales.drift * release > 2.0
+                && release / SHORTER >= (1.5 / fastest).max(2.0 * self.twists.cell);
+            is_needed.then_some(release / SHORTER)
+        };
+        let all = std::iter::successors(Some(scales.release), shorter);
+        all.filter(|&release| scales.is_steady && release <= scales.longest).collect()
+    }
+
+    /// The net inputs at which the constant twist starts to let go over this time.
+    fn triggers(&self, scales: &Scales, steady: &[f64], release: f64) -> Result<Vec<f64>, Failure> {
+        let (&Scales { decay, drift, variance, .. }, level) = (scales, self.cause.level);
+        // With packets, the net input seen at a cell's end may be lower than at the event, by what
+        // drains in the window and in one cell. Paths that miss every trigger get huge weights.
+        let drained = match self.twists.window {
+            0 => 0.0,
+            window => self.cause.drain.capacity * self.twists.cell * (window + 1) as f64,
+        };
+        let is_fluid = self.sources.feeds.is_empty();
+        let calming = if is_fluid { (self.variance_left(steady) / CALMED).min(1.0) } else { 1.0 };
+        // The rise after a trigger varies by about this. With a wider gap, no twist may end near the level.
+        let spread = (calming * variance * release).sqrt();
+        let spacing = (1.0 / decay).max(spread / 1.5).max(drained / 5.0);
+        let lowest = level - drift * release - 2.0 * spacing - drained;
+        let most = if is_fluid { MAX_TRIGGERS.0 } else { MAX_TRIGGERS.1 };
+        let triggers = (0..most).map(|below| level - below as f64 * spacing);
+        let mut triggers = Vec::from_iter(triggers.filter(|&trigger| trigger > lowest.max(0.0)));
+        triggers.extend((drained > 0.0 && lowest < 0.0).then_some(0.0));
+        if is_fluid && triggers.len() == most { Err(Failure::Unsuited) } else { Ok(triggers) }
     }
 
     /// The variance of the twisted routes over their plain one. It is small where nearly all the sources must be on.
