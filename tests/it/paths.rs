@@ -74,8 +74,8 @@ fn rounding_errors_do_not_go_round_a_ring_for_ever() {
         route out = 3 * fast + constant(0.5 bps) via a -> q
         route back = 6 * fast + 2 * slow via q -> a
         route around = 5 * slow + 2 * fast via a -> b -> q\n";
-    let [plain, twisted] = ["direct", "importance"].map(|method| by(model, "loss(out)", method));
-    assert_agree(&plain, &twisted, model);
+    let [plain, split] = ["direct", "splitting"].map(|method| by(model, "loss(out)", method));
+    assert_agree(&plain, &split, model);
 }
 
 #[test]
