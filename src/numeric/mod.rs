@@ -19,7 +19,7 @@ pub use laplace::invert;
 pub use levels::{fair_level, filled_level};
 pub use markov::{Banded, NEGLIGIBLE, normalise, occupancy, stationary};
 pub use random::{Random, multinomial, pick};
-pub use roots::{Bracket, maximum, positive_root, positive_root_within};
+pub use roots::{Bracket, concave_maximum, maximum, positive_root, positive_root_within};
 pub use series::Series;
 pub use spectrum::{exponential, log_growth, perron_vector, twisted};
 

@@ -72,6 +72,30 @@ pub fn positive_root_within(mut f: impl FnMut(f64) -> f64, guess: f64, tolerance
     guess * bracket.next(0.0).exp()
 }
 
+/// The place and height of a concave function's peak among points with no negative part, to about a fiftieth. It steps
+/// along each sum of axes, and stops early once the height passes `enough`. The height is never too great.
+pub fn concave_maximum<const N: usize>(
+    f: impl Fn([f64; N]) -> f64,
+    enough: f64,
+) -> ([f64; N], f64) {
+    let (mut best, mut step) = (([0.0; N], f([0.0; N])), 1.0);
+    for _ in 0..200 {
+        let before = best.1;
+        for (axes, sign) in (1..1usize << N).flat_map(|axes| [(axes, 1.0), (axes, -1.0)]) {
+            let moved =
+                |axis: usize| (best.0[axis] + sign * step * (axes >> axis & 1) as f64).max(0.0);
+            let point = std::array::from_fn(moved);
+            let height = if point == best.0 { best.1 } else { f(point) };
+            best = if height > best.1 && height.is_finite() { (point, height) } else { best };
+        }
+        step *= if best.1 > before + 1e-3 { 1.3 } else { 0.35 };
+        if best.1 >= enough || step < 0.02 {
+            break;
+        }
+    }
+    best
+}
+
 /// The place and height of a unimodal function's peak, by golden section.
 pub fn maximum(
     mut f: impl FnMut(f64) -> f64,

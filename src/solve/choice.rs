@@ -169,7 +169,8 @@ pub fn rivals(problem: &Problem, request: &Request) -> Vec<Rival> {
     // The exponent alone makes an event too likely, if anything, but it misses one large packet.
     let refined =
         Method::named("refined").and_then(|method| (method.solve)(problem, &request.session).ok());
-    let is_tilted = !posed.network.has_classes() || !posed.network.has_packets();
+    let is_tilted =
+        (!posed.network.has_classes() || !posed.network.has_packets()) && !posed.counts_packets();
     let by_exponent =
         if is_tilted { paths::by(posed, |tail| tail.large_deviations()).value } else { 0.0 };
     let chance = by_exponent.max(refined.map_or(0.0, |answer| answer.value));

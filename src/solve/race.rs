@@ -47,18 +47,20 @@ impl Memory {
                 None if is_hopeless => LAST_RESORT_EVENTS,
                 None => f64::INFINITY,
             };
-            let rival_events =
-                if rivals[0].1 < 0.0 { rival_events } else { rival_events.min(most) };
-            let (answer, stop) =
-                match self.attempt(problem, method, &Session { rival_events, ..*session }) {
-                    Ok(answer @ Answer { stopped: Some(stop), .. }) => (Some(answer), stop),
-                    Ok(answer) => return Ok(answer),
-                    Err(Failure::Stopped(stop)) => (None, stop),
-                    Err(failure) => {
-                        notes.push(handing_over(rivals.remove(0).0, failure));
-                        continue;
-                    }
-                };
+            let most_events = if rivals[0].1 < 0.0 { f64::INFINITY } else { most };
+            let (answer, stop) = match self.attempt(
+                problem,
+                method,
+                &Session { rival_events, most_events, ..*session },
+            ) {
+                Ok(answer @ Answer { stopped: Some(stop), .. }) => (Some(answer), stop),
+                Ok(answer) => return Ok(answer),
+                Err(Failure::Stopped(stop)) => (None, stop),
+                Err(failure) => {
+                    notes.push(handing_over(rivals.remove(0).0, failure));
+                    continue;
+                }
+            };
             // A later turn of a method holds the samples of its earlier ones.
             let earlier = best.filter(|best| answer.is_none() || best.method != method.name);
             best = earlier.into_iter().chain(answer).min_by(|a, b| width(a).total_cmp(&width(b)));

@@ -1,7 +1,7 @@
 //! Importance sampling for Markov fluid in a network of FIFO nodes.
 
 use super::sampling::{Failure, Session};
-use super::simulator::past::{Bunching, Cause, is_seldom_on, is_spread};
+use super::simulator::past::{Bunching, Cause, is_seldom_on, is_spread, splits};
 use super::simulator::{COMMON, despite_rare_bursts, has_other_ways, past, untwisted};
 use super::tails::loses_before;
 use crate::problem::{Answer, FluidNetwork, Network, NetworkProblem};
@@ -18,7 +18,7 @@ pub fn importance(problem: &FluidNetwork, session: &Session) -> Result<Answer, F
 fn twisted(problem: &NetworkProblem, session: &Session) -> Result<Answer, Failure> {
     let problem = &FluidNetwork::of(problem).map_err(|_| Failure::Unsuited)?;
     let (network, end) = (&problem.network, problem.network.end());
-    let causes = Cause::all_of(problem).ok_or(Failure::Unsuited)?;
+    let Some(causes) = Cause::all_of(problem) else { return by_splits(problem, session) };
     let exponent = causes.first().map_or(0.0, |cause| cause.likeliest.exponent);
     if exponent > 700.0 && network.is_tree() && !problem.question.is_mean() && !is_spread(problem) {
         Ok(Answer::at_most(0.0))
@@ -37,6 +37,9 @@ fn from_the_past(
     session: &Session,
 ) -> Result<Answer, Failure> {
     let bunching = Bunching::of(problem, &causes);
+    if bunching.is_too_heavy() && is_spread(problem) && !problem.question.is_mean() {
+        return by_splits(problem, session);
+    }
     let Some((joined, guide)) = behind_small_buffers(problem) else {
         return past::estimate(problem, &problem.network, causes, &bunching, session);
     };
@@ -44,6 +47,15 @@ fn from_the_past(
     // The detours were made for the sources' own rates.
     let bunching = Bunching { gain: bunching.unaided, detours: Vec::new(), ..bunching };
     past::estimate(&joined, &guide, vec![cause], &bunching, session)
+}
+
+/// For a delay that takes waits at several nodes.
+fn by_splits(problem: &FluidNetwork, session: &Session) -> Result<Answer, Failure> {
+    let causes = (!defeats_the_twist(problem)).then(|| splits(problem)).flatten();
+    let causes =
+        causes.filter(|causes| causes[0].likeliest.exponent >= COMMON).ok_or(Failure::Unsuited)?;
+    let bunching = Bunching::of_splits(problem, &causes);
+    past::estimate(problem, &problem.network, causes, &bunching, session)
 }
 
 /// A small buffer passes on nearly what a link would: a Markov fluid with its rates clipped. This gives the

@@ -2,16 +2,20 @@
 //!
 //! A packet joins a buffer all at once, and reaches the next when its last bit has been sent.
 
-use super::simulator::past::{Bunching, Cause};
-
 pub mod approximate;
 pub mod bound;
 mod cycles;
 pub mod exact;
 
 use super::sampling::{Failure, Session};
+use super::simulator::past::{Bunching, Cause, is_seldom_on, is_spread};
 use super::simulator::{self, COMMON, has_other_ways, past, untwisted};
+use crate::numeric::largest;
 use crate::problem::{Answer, HEAVY_SIZES, NetworkProblem, PacketNetwork};
+use crate::traffic::Chain;
+
+/// A packet is large if it is so many deviations above the mean.
+const LARGE: f64 = 6.0;
 
 pub fn importance(problem: &PacketNetwork, session: &Session) -> Result<Answer, Failure> {
     explained(problem, simulator::despite_rare_bursts(twisted, problem, session))
@@ -44,21 +48,66 @@ fn explained(problem: &PacketNetwork, outcome: Result<Answer, Failure>) -> Resul
     outcome.map(|answer| if is_heavy { answer.noting(HEAVY_SIZES) } else { answer })
 }
 
-/// Samples paths from the past, which serve only for one node.
 fn from_the_past(problem: &PacketNetwork, session: &Session) -> Result<Answer, Failure> {
-    let (network, level) = (&problem.network, problem.event().level());
-    let queue = network.queue_at(network.end());
-    if network.nodes.len() > 1 || network.last().in_packets || queue.mix.is_heavy() {
+    let (network, level) = (&problem.network, problem.level_in_data());
+    let (queue, is_alone) = (network.queue_at(network.end()), network.nodes.len() == 1);
+    if defeats_the_twist(problem) {
         return Err(Failure::Unsuited);
     }
     let cause = Cause::of(network, network.end(), level);
-    match cause.as_ref().map_or(0.0, |cause| cause.likeliest.exponent) {
-        ..COMMON => untwisted(problem, session),
+    match (cause.as_ref().map_or(0.0, |cause| cause.likeliest.exponent), cause) {
+        (..COMMON, _) if is_alone => untwisted(problem, session),
         _ if has_other_ways(problem) => Err(Failure::Unsuited),
-        ..700.0 => {
-            past::estimate(problem, network, Vec::from_iter(cause), &Bunching::default(), session)
+        (COMMON..700.0, Some(cause)) => {
+            let mut bunching = Bunching::of_packets(network, &cause);
+            bunching.gain += gain_by_sizes(problem, cause.likeliest.tilt);
+            past::estimate(problem, network, vec![cause], &bunching, session)
         }
-        _ if queue.decay() * level > 700.0 && queue.decay().is_finite() => Ok(Answer::at_most(0.0)),
+        _ if is_alone && queue.decay() * level > 700.0 && queue.decay().is_finite() => {
+            Ok(Answer::at_most(0.0))
+        }
         _ => Err(Failure::Unsuited),
     }
+}
+
+fn defeats_the_twist(problem: &PacketNetwork) -> bool {
+    let network = &problem.network;
+    let is_overloaded = |node: usize| network.queue_at(node).is_overloaded();
+    let is_seldom = |(chain, _): (&Chain, f64)| is_seldom_on(chain);
+    network.is_heavy()
+        || match network.nodes.len() {
+            1 => network.last().in_packets,
+            nodes => {
+                is_spread(problem)
+                    || network.has_lags()
+                    || (0..nodes).any(is_overloaded)
+                    || network.offered(network.end()).sources().any(is_seldom)
+            }
+        }
+}
+
+/// The twist takes packets for data, which gives some paths a weight of e to this power. Each hop holds a whole packet back
+/// until it is sent. And where packets are counted, the sizes of those that wait are twisted to no purpose.
+fn gain_by_sizes(problem: &PacketNetwork, tilt: f64) -> f64 {
+    let (network, end) = (&problem.network, problem.network.end());
+    let held = |node: usize| {
+        let sizes = network.offered(node).sizes();
+        let large = sizes.most().min(sizes.mean() + LARGE * sizes.variance().sqrt());
+        // Packets of one size are all held back alike.
+        let share = (network.last().capacity / network.nodes[node].capacity).min(1.0);
+        (large - sizes.least()) * share
+    };
+    let on_the_way = network.routes.iter().filter_map(|route| route.before(end));
+    let held = on_the_way.map(|way| {
+        way.iter()
+            .filter(|&&node| network.gets_packets(node))
+            .map(|&node| held(node).powi(2))
+            .sum::<f64>()
+            .sqrt()
+    });
+    let counted = match problem.counts_packets() {
+        true => problem.event().level() * network.offered(end).sizes().variance(),
+        false => 0.0,
+    };
+    tilt * largest(held).max(0.0) + tilt * tilt * counted
 }

@@ -141,7 +141,7 @@ pub fn estimate_despite(
         _ if goal.completion(&total) >= 1.0 => None,
         (Some(events), _) => Some(Stop::Outpaced(events)),
         (None, Some(stop)) => Some(stop),
-        (None, None) if session.rival_events.is_finite() => Some(session.allowance().1),
+        (None, None) if session.patience().is_finite() => Some(session.allowance().1),
         (None, None) => return Err(Failure::Inaccurate),
     };
     let answer = total.answer(experiment.log_scale(), experiment.largest_sample());

@@ -23,6 +23,8 @@ pub struct Session<'a> {
     pub turn_ends: Option<Instant>,
     /// The events that the best other estimator is expected to need.
     pub rival_events: f64,
+    /// A search would rather try a commoner event than spend more events than this.
+    pub most_events: f64,
     pub interrupt: &'a AtomicBool,
     /// An interrupted editor wants nothing more, where a terminal wants all that is instant.
     pub ends_at_interrupt: bool,
@@ -52,6 +54,7 @@ impl Default for Session<'_> {
             deadline: None,
             turn_ends: None,
             rival_events: f64::INFINITY,
+            most_events: f64::INFINITY,
             interrupt: &NEVER,
             ends_at_interrupt: false,
             progress: &|_| {},
@@ -78,7 +81,12 @@ impl Session<'_> {
 
     /// An estimator that needs more events than this gives way to its rival.
     pub fn patience(&self) -> f64 {
-        LEAD * self.rival_events
+        LEAD * self.rival_events.min(self.most_events)
+    }
+
+    /// The same with no limit on events.
+    pub fn patient(&self) -> Self {
+        Session { rival_events: f64::INFINITY, most_events: f64::INFINITY, ..*self }
     }
 
     /// The events that a pilot or a batch may take, and why it then stops.

@@ -102,8 +102,6 @@ struct Substream {
 pub struct Flow {
     pub now: f64,
     pub meter: Meter,
-    /// The data lost before the last node.
-    pub spilled: f64,
     losses: Losses,
     nodes: Vec<NodeState>,
     streams: Vec<Substream>,
@@ -221,7 +219,6 @@ impl Flow {
         Flow {
             now: 0.0,
             meter,
-            spilled: 0.0,
             losses: Losses::new(pipes),
             nodes: vec![NodeState { edge: f64::INFINITY, ..NodeState::default() }; nodes],
             streams: vec![Substream::default(); pipes.onward.len()],
@@ -238,7 +235,6 @@ impl Flow {
 
     pub fn copy_from(&mut self, other: &Flow) {
         (self.now, self.meter, self.soonest) = (other.now, other.meter, other.soonest);
-        self.spilled = other.spilled;
         self.losses.copy_from(&other.losses);
         self.nodes.copy_from_slice(&other.nodes);
         self.streams.copy_from_slice(&other.streams);
@@ -354,7 +350,6 @@ impl Flow {
         };
         state.bound = (state.bound + state.bound_slope * duration).clamp(0.0, state.content);
         state.at = self.now;
-        self.spilled += if is_last { 0.0 } else { state.spill * duration };
         if is_last && (duration > 0.0 || before != state.content) {
             let had_ended = self.meter.ended.is_some();
             self.meter.observe(&self.piece(pipes, duration, before));

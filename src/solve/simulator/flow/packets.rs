@@ -102,8 +102,6 @@ impl Flow {
                 (before, content)
             };
             self.meter.receive(heights, offered, lost, is_marked);
-        } else {
-            self.spilled += lost.data;
         }
         if has_fluid && !is_sink && content > before {
             // No fluid leaves while the packets are sent, and then it goes on as it comes now.

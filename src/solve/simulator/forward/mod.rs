@@ -5,7 +5,7 @@ mod pulses;
 mod sources;
 
 pub use episodes::{Episodes, Trigger};
-pub use sources::{Crowd, Group, Law, Renewal, Sources};
+pub use sources::{Crowd, Feed, Group, Law, Renewal, Sources};
 
 use super::flow::{Flow, Meter, Pipes};
 use crate::numeric::{Clocks, largest};

@@ -45,8 +45,10 @@ pub struct Sources {
     pub feed_of: Vec<usize>,
     /// For each state, it holds its route and its rate of fluid.
     pub states: Vec<(usize, f64)>,
-    /// For each state, it holds its jumps. By jump: where it leads.
+    /// For each state, it holds its jumps.
     jumps: Vec<Range<usize>>,
+    /// For each jump, these hold the state that it leaves and the one that it leads to.
+    pub origins: Vec<usize>,
     targets: Vec<usize>,
     pub plain: Law,
 }
@@ -54,7 +56,7 @@ pub struct Sources {
 /// How fast one source makes each jump, and leaves each state.
 #[derive(Clone)]
 pub struct Law {
-    rates: Vec<f64>,
+    pub rates: Vec<f64>,
     pub leaving: Vec<f64>,
 }
 
@@ -76,6 +78,7 @@ impl Sources {
             feed_of: Vec::new(),
             states: Vec::new(),
             jumps: Vec::new(),
+            origins: Vec::new(),
             targets: Vec::new(),
             plain,
         };
@@ -129,6 +132,7 @@ impl Sources {
                 .chain(row.iter().copied().enumerate())
                 .filter(|jump| jump.1 > 0.0)
             {
+                self.origins.push(first + from);
                 self.targets.push(first + to);
                 self.plain.rates.push(speed);
             }
@@ -163,6 +167,37 @@ impl Sources {
             law.leaving[from] = law.rates[jumps.clone()].iter().sum();
         }
         law
+    }
+
+    /// Adds the factor for each jump, if each route's rate has a tilt.
+    pub fn add_factors(&self, tilts: &[f64], factors: &mut Vec<f64>) {
+        factors.extend(self.origins.iter().zip(&self.targets).map(|(&from, &to)| {
+            let (route, rate) = self.states[from];
+            if tilts[route] == 0.0 {
+                1.0
+            } else {
+                (tilts[route] * (self.states[to].1 - rate)).exp()
+            }
+        }));
+    }
+
+    pub fn scale(&self, law: &Law, factors: &[f64], scaled: &mut Law) {
+        scaled.leaving.fill(0.0);
+        let jumps = scaled.rates.iter_mut().zip(&self.origins);
+        for ((scaled_rate, &from), (rate, factor)) in jumps.zip(law.rates.iter().zip(factors)) {
+            *scaled_rate = rate * factor;
+            scaled.leaving[from] += *scaled_rate;
+        }
+    }
+
+    /// Gives the two states of each jump, and how often it is expected in these `stays`.
+    pub fn expected_jumps(
+        &self,
+        law: &Law,
+        stays: &[f64],
+    ) -> impl Iterator<Item = (usize, usize, f64)> {
+        let jumps = self.origins.iter().zip(&self.targets).zip(&law.rates);
+        jumps.map(|((&from, &to), rate)| (from, to, stays[from] * rate))
     }
 
     /// One value for each state, from one for each state of each group.

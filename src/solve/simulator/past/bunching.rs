@@ -6,6 +6,7 @@
 //! Where that is too much, the way gets a twist of its own.
 
 use super::cause::Cause;
+use super::release::Release;
 use crate::numeric::largest;
 use crate::problem::{Inflow, Network, NetworkProblem, Route};
 use crate::traffic::{Chain, Mix};
@@ -18,6 +19,8 @@ const USUAL: f64 = 3.0;
 /// The waits that are tried, as shares of the longest.
 pub const SHARES: [f64; 5] = [0.03, 0.1, 0.3, 0.6, 1.0];
 
+/// It would take too many samples to rule out a way whose paths weigh more than e to this power.
+const MOST_GAIN: f64 = 5.5;
 /// Ways whose gain is below this are left to the other twists.
 const TOLERABLE: f64 = 2.5;
 /// A twist that is made for a way still leaves its paths e to this power heavier than its exponent says.
@@ -30,12 +33,16 @@ pub struct Bunching {
     pub unaided: f64,
     pub gain: f64,
     pub detours: Vec<Detour>,
+    /// A wait that is shared between nodes has twists of its own.
+    pub shared: Vec<Cause>,
 }
 
 /// A backlog builds up at one node, and is then let go into a lesser rise at another.
 pub struct Detour {
     pub rise: Phase,
     pub backlog: Phase,
+    /// For each route, it says for how long at its start the rise leaves that alone.
+    pub spared: Vec<f64>,
 }
 
 /// For so long, each route has its tilt.
@@ -47,6 +54,7 @@ pub struct Phase {
 
 /// A node whose backlog helps a cause.
 struct Helper {
+    node: usize,
     adds_to_delay: bool,
     /// Each second's wait there lowers the level that is needed by so much.
     rate: f64,
@@ -63,15 +71,38 @@ impl Bunching {
                 || cause.level < problem.network.nodes[cause.node].size
         };
         let Some(best) = causes.iter().find(is_enough).map(|cause| cause.likeliest.exponent) else {
-            return Bunching { unaided: f64::INFINITY, gain: f64::INFINITY, detours: Vec::new() };
+            return Bunching { unaided: f64::INFINITY, gain: f64::INFINITY, ..Bunching::default() };
         };
-        // A wait that is shared between nodes has twists of its own.
-        let shared = Cause::shared(problem, best)
-            .iter()
-            .map(|cause| best - cause.likeliest.exponent)
-            .reduce(f64::max);
-        let mut bunching = Bunching::default();
+        let mut bunching = Bunching { shared: Cause::shared(problem, best), ..Bunching::default() };
+        let shared =
+            bunching.shared.iter().map(|cause| best - cause.likeliest.exponent).reduce(f64::max);
         causes.iter().for_each(|cause| bunching.add_ways_to(problem, cause, (best, shared)));
+        bunching
+    }
+
+    /// For a delay whose causes are its splits among the buffers. Those have twists, but rough ones.
+    pub fn of_splits(problem: &NetworkProblem, causes: &[Cause]) -> Bunching {
+        let (network, best) = (&problem.network, causes[0].likeliest.exponent);
+        let mut bunching = Bunching { gain: TOLERABLE, ..Bunching::default() };
+        for node in
+            (0..network.nodes.len()).filter(|&node| problem.waits().all(|other| other != node))
+        {
+            let causes = causes.iter().filter(|cause| parts_ways(network, node, cause.node));
+            causes.for_each(|cause| bunching.add_releases(network, cause, node, best));
+        }
+        bunching
+    }
+
+    pub fn is_too_heavy(&self) -> bool {
+        self.gain > MOST_GAIN
+    }
+
+    /// For packets in FIFO nodes, with the one cause at the last.
+    pub fn of_packets(network: &Network, cause: &Cause) -> Bunching {
+        let mut bunching = Bunching::default();
+        for node in (0..cause.node).filter(|&node| parts_ways(network, node, cause.node)) {
+            bunching.add_releases(network, cause, node, cause.likeliest.exponent);
+        }
         bunching
     }
 
@@ -95,6 +126,10 @@ impl Bunching {
         );
         let usual: f64 = helpers.iter().map(Helper::usual).sum();
         for helper in &helpers {
+            if !helper.adds_to_delay && !network.has_classes() {
+                self.add_releases(network, cause, helper.node, best);
+                continue;
+            }
             for (wait, cost, backlog) in
                 helper.waits.iter().filter(|wait| wait.1 < best + NEGLIGIBLE)
             {
@@ -119,7 +154,11 @@ impl Bunching {
                             tilts: cause.drain.tilts(network, rise),
                             horizon: rise.horizon,
                         };
-                        self.detours.push(Detour { rise, backlog: backlog.clone() });
+                        self.detours.push(Detour {
+                            rise,
+                            backlog: backlog.clone(),
+                            spared: vec![0.0; network.routes.len()],
+                        });
                         (gain - cost).max(0.0) + MISMATCH
                     }
                     _ => gain,
@@ -129,6 +168,43 @@ impl Bunching {
             }
         }
     }
+
+    /// The same for a FIFO node that lets a backlog go, which can be worked out more closely.
+    fn add_releases(&mut self, network: &Network, cause: &Cause, node: usize, best: f64) {
+        let release = Release::new(network, cause, node);
+        // The other nodes' causes are less likely than the best one by as much in either reckoning.
+        let (waits, best) = (
+            release.waits(best + NEGLIGIBLE),
+            release.usual_exponent() - (cause.likeliest.exponent - best),
+        );
+        let eased = eased_by_feeders(network, node, largest(waits.iter().copied()));
+        for way in
+            waits.iter().filter_map(|&wait| release.likeliest(wait, best + NEGLIGIBLE + eased))
+        {
+            let gain = best - way.of_rise;
+            let aided = (best + eased - way.exponent).max(0.0) + MISMATCH;
+            let is_aided = gain > TOLERABLE.max(aided) && !network.has_packets();
+            self.detours.extend(is_aided.then_some(way.detour));
+            self.unaided = self.unaided.max(gain);
+            self.gain = self.gain.max(if is_aided { aided } else { gain });
+        }
+    }
+}
+
+/// A node's feeders may bunch its traffic in turn. Gives how much that takes off the exponent of this wait there.
+fn eased_by_feeders(network: &Network, node: usize, wait: f64) -> f64 {
+    let level = Some(network.nodes[node].capacity * wait).filter(|&level| level > 0.0);
+    let Some(cause) = level.and_then(|level| Cause::of(network, node, level)) else { return 0.0 };
+    let feeders = network.feeders().swap_remove(node).into_iter();
+    let eased = feeders.filter(|&feeder| parts_ways(network, feeder, node)).map(|feeder| {
+        let release = Release::new(network, &cause, feeder);
+        let usual = release.usual_exponent();
+        let lower = |least: f64, wait: f64| {
+            release.likeliest(wait, least).map_or(least, |way| way.exponent)
+        };
+        usual - release.waits(usual).into_iter().fold(usual, lower)
+    });
+    eased.sum()
 }
 
 impl Helper {
@@ -199,7 +275,7 @@ impl Helper {
             };
             (share * deepest / service, cost, phase)
         };
-        Some(Helper { adds_to_delay, rate, waits: SHARES.iter().map(wait).collect() })
+        Some(Helper { node, adds_to_delay, rate, waits: SHARES.iter().map(wait).collect() })
     }
 
     /// The help that it usually gives.

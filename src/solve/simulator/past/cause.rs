@@ -11,6 +11,7 @@ const MINOR: f64 = 4.0;
 const REMOTE: f64 = 14.0;
 
 /// A level that a node's content may reach, which brings the event about.
+#[derive(Clone)]
 pub struct Cause {
     pub node: usize,
     pub level: f64,

@@ -190,14 +190,14 @@ impl Watch {
             None => (log_least, 0.0),
         };
         let held_back =
-            |&other: &usize| network.nodes[other].size.min((MARGINS.0 - shortfall) / decays[other]);
+            |&other: &usize| network.most_data(other).min((MARGINS.0 - shortfall) / decays[other]);
         Watch {
             capacity: queue.capacity,
             routes: routes.iter().map(|&route| (route, 1.0)).collect(),
             decay,
             log_h: (first, log_h),
             faded: log_least + shortfall - margin,
-            certain: network.nodes[node].size + upstream.iter().map(held_back).sum::<f64>(),
+            certain: network.most_data(node) + upstream.iter().map(held_back).sum::<f64>(),
             faded_at_first: log_first + shortfall - margin,
         }
     }

@@ -1,13 +1,13 @@
 //! One path of the sources, backwards from now, and how likely each twist makes it.
 
-use super::passage::Passage;
-
 use super::forgetting::{Forgetting, Progress};
-use super::twists::{Stage, Twists};
+use super::passage::Passage;
+use super::reins::{Reading, Steering};
+use super::twists::{Stage, TwistedFeed, Twists};
 use crate::numeric::{Clocks, dot, pick};
 use crate::problem::Network;
 use crate::solve::sampling::Run;
-use crate::solve::simulator::forward::{Crowd, Sources};
+use crate::solve::simulator::forward::{Crowd, Law, Sources};
 use std::ops::Range;
 
 /// A path of more jumps than this would take gigabytes, and its run days.
@@ -26,16 +26,22 @@ pub struct History {
     first_gaps: Vec<(usize, f64)>,
     clocks: Clocks,
     pub length: f64,
+    /// The twist that drew it.
+    pub chosen: usize,
     cells: usize,
     /// For each twist, it says after how many cells the net input reached its trigger.
     triggered: Vec<Option<usize>>,
     /// The twists whose triggers have yet to be reached.
     waiting: Vec<usize>,
+    /// The others have all let go after so many cells.
+    released: usize,
     /// For each cell, it holds the net jumps into each state, and then the time that is spent in each.
     tallies: Vec<f64>,
     progress: Progress,
-    /// Each cause has one.
     passages: Vec<Passage>,
+    steering: Steering,
+    /// It holds the law of the cell in hand, under the reins.
+    steered: Law,
 }
 
 /// One source's change of state, so long ago.
@@ -62,6 +68,16 @@ pub struct Batch {
     renewal: Option<(usize, f64)>,
 }
 
+/// How far one cell went beyond what its stage expects.
+pub struct Surprise<'a> {
+    pub stage: usize,
+    /// Each route has one, if there are reins.
+    pub readings: &'a [Reading],
+    /// So many more sources came into each state, and each feed sent so much more. Renewal sources are left out.
+    pub moves: &'a [f64],
+    pub data: &'a [f64],
+}
+
 impl History {
     pub fn new(sources: &Sources, passages: Vec<Passage>) -> History {
         let (present, jumps, triggered, waiting, tallies, progress) = Default::default();
@@ -75,12 +91,16 @@ impl History {
             first_gaps,
             clocks,
             length: 0.0,
+            chosen: 0,
             cells: 0,
             triggered,
             waiting,
+            released: 0,
             tallies,
             progress,
             passages,
+            steering: Steering::default(),
+            steered: sources.plain.clone(),
         }
     }
 
@@ -94,7 +114,7 @@ impl History {
         run: &mut Run,
     ) -> Option<()> {
         let chosen = pick(twists.shares.iter().copied(), 1.0, run.random)?;
-        self.crowd.scatter(sources, &twists.all[chosen].start.0, run.random);
+        self.crowd.scatter(sources, &twists.all[chosen].start.chances, run.random);
         self.present.clone_from(&self.crowd.counts);
         self.jumps.clear();
         self.batches.clear();
@@ -113,7 +133,7 @@ impl History {
         self.triggered.resize(twists.all.len(), None);
         self.waiting.clear();
         self.waiting.extend(0..twists.all.len());
-        (self.cells, self.length) = (0, 0.0);
+        (self.cells, self.released, self.length, self.chosen) = (0, 0, 0.0, chosen);
         forgetting.begin(&mut self.progress);
         let mut rates: Vec<f64> = network.routes.iter().map(|route| route.mix.base).collect();
         sources
@@ -123,20 +143,32 @@ impl History {
             .for_each(|(&(route, rate), count)| rates[route] += count * rate);
         let (mut sent, mut stage) = (vec![0.0; rates.len()], None);
         self.passages.iter_mut().for_each(Passage::restart);
+        twists.reins.iter().for_each(|reins| self.steering.restart(reins));
         // The buffer must have forgotten its past by the time that the window opens.
         while self.cells <= twists.window && twists.window > 0
             || !forgetting.is_done(&mut self.progress, twists.cell, &sent, &self.crowd.counts)
         {
             self.waiting.retain(|&id| {
                 let twist = &twists.all[id];
-                let is_reached = self.passages[twist.cause].net_input >= twist.trigger;
+                let is_reached = self.passages[twist.passage].net_input >= twist.trigger;
                 self.triggered[id] = is_reached.then_some(self.cells);
+                if is_reached {
+                    self.released = self.released.max(self.cells + twist.release.len());
+                }
                 !is_reached
             });
             let current = twists.all[chosen].stage(self.cells, self.triggered[chosen]);
             let law = current.map_or(&sources.plain, |stage| &twists.stages[stage].law);
-            if stage.replace(current) != Some(current) {
-                self.crowd.follow(law);
+            let reins = twists.reins.as_ref().filter(|_| self.cells < self.twisted_cells());
+            let is_read = reins.is_some_and(|reins| {
+                self.steering.read(reins, sources, self.cells, (&rates, &sent))
+            });
+            let reins = reins.filter(|_| current.is_some());
+            if stage.replace(current) != Some(current) || (is_read && reins.is_some()) {
+                reins.inspect(|reins| {
+                    self.steering.steer(reins, sources, self.cells, law, &mut self.steered)
+                });
+                self.crowd.follow(if reins.is_some() { &self.steered } else { law });
             }
             self.cells += 1;
             let (mut age, end) = (self.length, self.cells as f64 * twists.cell);
@@ -149,6 +181,7 @@ impl History {
                     break;
                 }
                 let stage = current.map(|stage| &twists.stages[stage]);
+                let law = if reins.is_some() { &self.steered } else { law };
                 let jump = (age < clock).then(|| self.crowd.jump(sources, law, run.random));
                 let Some((from, to)) = jump.filter(|jump| jump.0 != jump.1) else {
                     let (feed, data) =
@@ -170,6 +203,11 @@ impl History {
             }
         }
         Some(())
+    }
+
+    /// No twist acts after so many cells, as far as is known yet.
+    fn twisted_cells(&self) -> usize {
+        if self.waiting.is_empty() { self.released } else { usize::MAX }
     }
 
     /// Adds a batch from the state given, or else from the soonest clock. Gives its feed and its data.
@@ -194,7 +232,8 @@ impl History {
         let feed = state
             .map(|state| sources.feed_of[state])
             .or(renewal.map(|rung| sources.renewals[rung.0].feed))?;
-        let sampler = stage.map_or(&sources.feeds[feed].sampler, |stage| &stage.packets.0[feed].2);
+        let sampler =
+            stage.map_or(&sources.feeds[feed].sampler, |stage| &stage.packets.0[feed].sampler);
         let first = self.sizes.len();
         let data = sampler.draw(&mut self.sizes, run.random);
         run.spend(self.sizes.len() - first)?;
@@ -203,22 +242,30 @@ impl History {
     }
 
     /// ln of each twist's density over the plain one.
-    pub fn log_densities(&mut self, twists: &Twists, logs: &mut Vec<f64>) {
-        let firsts = || self.triggered.iter().map(|first| first.unwrap_or(self.cells));
-        let ends = firsts().zip(&twists.all).map(|(first, twist)| first + twist.release.len());
-        let cells = ends.max().unwrap_or(0).min(self.cells);
-        let firsts = Vec::from_iter(firsts());
+    pub fn log_densities(&mut self, sources: &Sources, twists: &Twists, logs: &mut Vec<f64>) {
+        let firsts = Vec::from_iter(self.triggered.iter().map(|first| first.unwrap_or(self.cells)));
+        let cells = self.twisted_cells().min(self.cells);
         let batches = self.tally(cells, twists.cell);
         let width = 2 * self.present.len();
+        let (mut steered, mut exposures) = (Vec::new(), Vec::new());
+        if let Some(reins) = &twists.reins {
+            for (cell, tallies) in self.tallies.chunks(width).enumerate() {
+                let tallies = tallies.split_at(width / 2);
+                steered.push(self.steering.expose(reins, sources, cell, tallies, &mut exposures));
+            }
+        }
         let of = |stage: usize, cell: usize| {
-            let Stage { packets, gaps, gains, .. } = &twists.stages[stage];
+            let Stage { packets, gaps, gains, law, .. } = &twists.stages[stage];
+            let of_reins =
+                |gain: &f64| gain - dot(&law.rates, &exposures[cell * law.rates.len()..]);
             let of_batch = |batch: &Batch| {
-                let (tilt, log_moment, _) = packets.0[batch.feed];
+                let TwistedFeed { tilt, log_moment, .. } = packets.0[batch.feed];
                 let gap = |(id, gap): (usize, f64)| gaps[id].log_ratio(gap, false) - log_moment;
                 tilt * batch.data + batch.renewal.map_or(0.0, gap)
             };
             self.batches[batches[cell]..batches[cell + 1]].iter().map(of_batch).sum::<f64>()
                 + dot(gains, &self.tallies[cell * width..][..width])
+                + steered.get(cell).map_or(0.0, of_reins)
         };
         // The twists of one cause share the sums of its constant twist over the first cells.
         let (mut steady, mut sums) = (usize::MAX, Vec::new());
@@ -236,8 +283,46 @@ impl History {
             let release =
                 twist.release.clone().zip(first..cells).map(|(stage, cell)| of(stage, cell));
             logs.push(
-                dot(&twist.start.1, &self.present) + sums[first] + gaps.chain(release).sum::<f64>(),
+                dot(&twist.start.log_ratios, &self.present)
+                    + sums[first]
+                    + gaps.chain(release).sum::<f64>(),
             );
+        }
+    }
+
+    /// Tells `visit` of each cell that the twist drew.
+    pub fn surprises(
+        &mut self,
+        sources: &Sources,
+        twists: &Twists,
+        mut visit: impl FnMut(Surprise),
+    ) {
+        let (twist, triggered) = (&twists.all[self.chosen], self.triggered[self.chosen]);
+        let stages = Vec::from_iter((0..self.cells).map_while(|cell| twist.stage(cell, triggered)));
+        let batches = self.tally(stages.len(), twists.cell);
+        let (states, mut data) = (self.present.len(), vec![0.0; sources.feeds.len()]);
+        for (cell, tallies) in self.tallies.chunks_mut(2 * states.max(1)).enumerate() {
+            let ((moves, stays), stage) =
+                (tallies.split_at_mut(states), &twists.stages[stages[cell]]);
+            let (mut law, mut readings) = (&stage.law, &[][..]);
+            if let Some(reins) = &twists.reins {
+                self.steering.steer(reins, sources, cell, law, &mut self.steered);
+                (law, readings) = (&self.steered, self.steering.readings(reins, cell));
+            }
+            data.fill(0.0);
+            for (from, to, expected) in sources.expected_jumps(law, stays) {
+                moves[from] += expected;
+                moves[to] -= expected;
+                if from == to {
+                    let feed = sources.feed_of[from];
+                    data[feed] -= expected * stage.packets.0[feed].mean;
+                }
+            }
+            let within = self.batches[batches[cell]..batches[cell + 1]].iter();
+            within
+                .filter(|batch| batch.renewal.is_none())
+                .for_each(|batch| data[batch.feed] += batch.data);
+            visit(Surprise { stage: stages[cell], readings, moves, data: &data });
         }
     }
 

@@ -6,71 +6,69 @@
 
 pub mod bunching;
 mod cause;
+mod design;
 mod forgetting;
 mod gaps;
 mod history;
+mod learning;
+mod levers;
 mod lulls;
 mod passage;
+mod pilot;
+mod reins;
+mod release;
 mod replay;
+mod spells;
+mod splits;
 mod strands;
 mod twists;
+mod two_states;
 
 pub use bunching::Bunching;
 pub use cause::{Cause, is_spread};
+pub use splits::splits;
 
 use super::flow::Pipes;
 use super::forward::{Forward, Sources, State};
 use super::splitting::Splitting;
 use crate::numeric::dot;
-use crate::problem::{Answer, Event, Network, NetworkProblem, Question, Route};
+use crate::problem::{Answer, Event, Network, NetworkProblem, Question};
 use crate::solve::sampling::{
-    self, Batch, Common, Experiment, Failure, Moments, Run, Session, Tally, pilots,
+    self, Batch, Common, Experiment, Failure, Moments, Run, Session, Tally,
 };
 use crate::traffic::{Chain, TrafficSource};
 use forgetting::Forgetting;
 use history::History;
 use lulls::Lulls;
-use passage::Passage;
 use rand::Rng;
 use replay::{Rates, Replay};
+use spells::Spells;
 use strands::Strands;
 use twists::Twists;
 
-/// It would take too many samples to rule out a way whose paths weigh more than e to this power.
-const MOST_GAIN: f64 = 5.5;
 /// A source is seldom on if its mean is below this share of its peak rate.
 const SELDOM: f64 = 1e-5;
-/// The samples of the pilot's rounds, which adapt the mixture. The last are for hard cases only.
-const PILOT_ROUNDS: [usize; 3] = [300, 600, 3000];
-/// Each round is drawn in so many parts, which threads can share.
-const PILOT_PARTS: usize = 4;
-/// With fewer effective samples in a round than this, the twists do not lead to the event.
-const MIN_EFFECTIVE: f64 = 20.0;
-/// A path usually goes back about so many memories for each hop. The pilot allows `PATIENCE` times that.
+/// A path usually goes back about so many memories for each hop.
 const PAST: f64 = 2.0;
-const PATIENCE: f64 = 10.0;
+/// Traffic is smooth if what it sends in one memory varies by less than this share.
+const SMOOTH: f64 = 0.3;
 /// An overloaded class beside the one asked about gets so many memories to fill its queue.
 const SETTLING: f64 = 3.0;
-/// Twisted data that is lost upstream does nothing but spread the weights. This much of it, in the
-/// mean path and in units of one over its tilt, makes them too uneven to trust.
-const MAX_WASTE: f64 = 3.0;
 
 struct Paths<'a> {
     forward: &'a Forward<'a>,
     replay: Replay<'a>,
     lulls: Option<Lulls>,
-    /// The network that the twists are made for, and the way to each cause in it.
+    /// The network that the twists are made for.
     guide: &'a Network,
-    passages: Vec<Passage>,
-    /// The likeliest cause counts every rival's data as its own.
-    has_full_prices: bool,
-    backward: Sources,
+    backward: &'a Sources,
     twists: Twists,
     forgetting: Forgetting,
-    /// For a question about excursions, it holds the content above which they lie.
-    floor: Option<f64>,
+    spells: Option<Spells>,
     /// For what the numerator is a share of, unless that is known.
     denominator: Option<Splitting<'a>>,
+    /// It varies so little that a few blocks are enough.
+    is_smooth: bool,
     /// A weight that may well occur, even if none has.
     unseen: f64,
     part: Option<Part<'a>>,
@@ -90,15 +88,6 @@ struct Scratch {
     state: State,
     scratch: State,
     log_densities: Vec<f64>,
-}
-
-/// The sums over a part of the pilot.
-struct Survey {
-    weights: f64,
-    /// Each twist's part in the squared weights.
-    squares: Vec<f64>,
-    hits: f64,
-    waste: f64,
 }
 
 /// `guide` is the problem's network, or one with the same sources at other rates. The likeliest of its
@@ -135,7 +124,7 @@ fn by_paths(
     part: Option<Part>,
     session: &Session,
 ) -> Result<Answer, Failure> {
-    if bunching.gain > MOST_GAIN {
+    if bunching.is_too_heavy() {
         return Err(Failure::Unsuited);
     }
     let problem = forward.problem;
@@ -148,26 +137,24 @@ fn by_paths(
         Some(delay) => {
             problem.waits().map(|node| (places[node], guide.mean_service(node) * delay)).collect()
         }
-        None => vec![(merged.end(), event.level())],
+        None => vec![(merged.end(), problem.level_in_data())],
     };
-    // Loss and first passages come in brief spells. Spreading each over its whole excursion near
-    // the level makes far more samples count.
-    let is_in_spells = matches!(event, Event::Loss(_) | Event::BusyOverflow(_))
-        && event.level() > 0.0
-        && !problem.network.has_packets();
-    let depth = if is_in_spells { event.level().min(1.0 / causes[0].likeliest.tilt) } else { 0.0 };
-    if is_in_spells {
-        causes = vec![
-            Cause::of(guide, guide.end(), event.level() - depth / 2.0).ok_or(Failure::Unsuited)?,
-        ];
+    let spells = Spells::of(problem, &causes[0]);
+    if let Some(spells) = spells {
+        causes = vec![Cause::of(guide, guide.end(), spells.middle()).ok_or(Failure::Unsuited)?];
     }
     let denominator = match (forward.known_base, event) {
         (Some(_), _) => None,
         (None, Event::BusyOverflow(_)) => Some(Splitting::for_starts(&forward, session)?),
         (None, _) => Some(Splitting::plain(&forward)),
     };
+    let deviation =
+        (problem.network.offered(problem.network.end()).variance() / forward.memory).sqrt();
+    let is_smooth = !matches!(event, Event::BusyOverflow(_))
+        && problem.marked().is_none()
+        && deviation < SMOOTH * forward.base;
     let alone = causes.len();
-    causes.extend(Cause::shared(problem, causes[0].likeliest.exponent));
+    causes.extend(bunching.shared.iter().cloned());
     let twists = Twists::new(guide, &backward, &causes, &bunching.detours, session)?;
     let is_overloaded = |node: usize| guide.queue_at(node).is_overloaded();
     let forgetting = match guide.has_classes() && (0..guide.nodes.len()).any(is_overloaded) {
@@ -179,51 +166,46 @@ fn by_paths(
         ),
         false => Forgetting::new(&merged, &backward, &subjects, twists.log_chance),
     };
-    let floor = is_in_spells.then_some(event.level() - depth);
     let mut paths = Paths {
         replay: Replay {
             forward: &forward,
-            empty: forward.blank(floor.unwrap_or(f64::INFINITY)).flow,
+            empty: forward.blank(spells.map_or(f64::INFINITY, |spells| spells.floor)).flow,
         },
         lulls: Lulls::of(&problem.network),
         forgetting,
         twists,
-        floor,
+        spells,
         forward: &forward,
         guide,
-        passages: causes.iter().map(|cause| Passage::new(guide, cause)).collect(),
-        has_full_prices: has_full_prices(guide, &causes[0]),
-        backward,
+        backward: &backward,
         denominator,
+        is_smooth,
         unseen: 0.0,
         part,
     };
-    // The pilot has a limit of its own.
-    let patient = Session { rival_events: f64::INFINITY, ..*session };
-    let tuning = paths.part.as_ref().map(|part| part.common.tuning(&part.name));
-    (paths.unseen, paths.twists.shares) =
-        Session { ledger: tuning.as_deref().or(session.ledger), ..*session }.once(|| {
-            let mean = paths.adapt(usual_length * forward.sources.event_rate(), &patient)?;
-            Ok((bunching.gain.exp_m1() * mean, paths.twists.shares.clone()))
-        })?;
+    let shared = paths.part.as_ref().map(|part| part.common.tuning(&part.name));
+    let piloted = Session { ledger: shared.as_deref().or(session.ledger), ..*session };
+    let tuning = paths.tune(&causes, usual_length * forward.sources.event_rate(), &piloted)?;
+    paths.unseen = bunching.gain.exp_m1().max(tuning.heaviness) * tuning.mean_weight;
+    // A commoner event would be no quicker, and further from what a search is after.
+    let is_near = session.ample > 0.0 && paths.rough_value(&tuning) > session.ample;
+    let session = &Session {
+        most_events: if is_near { f64::INFINITY } else { session.most_events },
+        ..*session
+    };
     sampling::estimate(&paths, session)
 }
 
-fn has_full_prices(network: &Network, cause: &Cause) -> bool {
-    let is_rival =
-        |route: &Route| network.rivals(cause.node).any(|queue| route.path.contains(&queue));
-    network
-        .routes
-        .iter()
-        .zip(cause.drain.prices(network))
-        .all(|(route, price)| price > 0.999 || !is_rival(route))
-}
-
 impl Paths<'_> {
+    /// For a question about excursions, it gives the content above which they lie.
+    fn floor(&self) -> Option<f64> {
+        self.spells.map(|spells| spells.floor)
+    }
+
     fn scratch(&self) -> Scratch {
-        let blank = || self.forward.blank(self.floor.unwrap_or(f64::INFINITY));
+        let blank = || self.forward.blank(self.floor().unwrap_or(f64::INFINITY));
         Scratch {
-            history: History::new(&self.backward, self.passages.clone()),
+            history: History::new(self.backward, self.twists.passages.clone()),
             rates: Rates::default(),
             state: blank(),
             scratch: blank(),
@@ -231,59 +213,10 @@ impl Paths<'_> {
         }
     }
 
-    /// Gives more samples to the twists that carry the variance. Gives the mean weight, unless none of them works.
-    fn adapt(&mut self, usual_events: f64, session: &Session) -> Result<f64, Failure> {
-        // Another guide has left out what is lost. A cause upstream is meant to be full, and so may a rival be.
-        let is_wasted = std::ptr::eq(self.guide, &self.forward.problem.network)
-            && self.has_full_prices
-            && self.passages.iter().all(|passage| passage.node == self.guide.end());
-        for (round, samples) in PILOT_ROUNDS.into_iter().enumerate() {
-            let parts = round * PILOT_PARTS..(round + 1) * PILOT_PARTS;
-            let parts = pilots(session, parts, |run| {
-                self.survey(samples / PILOT_PARTS, usual_events, run)
-            })?;
-            let total = |of: &dyn Fn(&Survey) -> f64| parts.iter().map(of).sum::<f64>();
-            let twists = 0..self.twists.shares.len();
-            let squares = Vec::from_iter(twists.map(|twist| total(&|part| part.squares[twist])));
-            let sum = total(&|part| part.weights);
-            let effective = if sum > 0.0 { sum * sum / squares.iter().sum::<f64>() } else { 0.0 };
-            let wastes = total(&|part| part.waste) > MAX_WASTE * total(&|part| part.hits);
-            if (wastes && is_wasted) || (round > 0 && effective < 2.0) {
-                break;
-            } else if effective >= 2.0 {
-                self.twists.adapt(&squares);
-            }
-            if round > 0 && effective >= MIN_EFFECTIVE {
-                return Ok(sum / samples as f64);
-            }
-        }
-        Err(Failure::Unsuited)
-    }
-
-    fn survey(&self, samples: usize, usual_events: f64, run: &mut Run) -> Option<Survey> {
-        let (mut scratch, squares) = (self.scratch(), vec![0.0; self.twists.shares.len()]);
-        let mut survey = Survey { weights: 0.0, squares, hits: 0.0, waste: 0.0 };
-        // Under a twist that a small buffer upstream defeats, paths never end.
-        run.most_events = (PATIENCE * samples as f64 * (usual_events + 100.0)) as u64;
-        for _ in 0..samples {
-            let weight = self.sample(&mut scratch, run)?;
-            if weight > 0.0 {
-                survey.weights += weight;
-                survey.hits += 1.0;
-                survey.waste += scratch.state.flow.spilled * self.twists.upstream_tilt;
-                let parts = self.twists.responsibilities(&scratch.log_densities);
-                for (square, part) in survey.squares.iter_mut().zip(parts) {
-                    *square += part * weight * weight;
-                }
-            }
-        }
-        Some(survey)
-    }
-
     /// Gives one weight, in units of the twists' chance.
     fn sample(&self, scratch: &mut Scratch, run: &mut Run) -> Option<f64> {
         let Scratch { history, rates, state, .. } = scratch;
-        history.draw(self.guide, &self.backward, &self.twists, &self.forgetting, run)?;
+        history.draw(self.guide, self.backward, &self.twists, &self.forgetting, run)?;
         if let Some(lulls) = &self.lulls {
             if !self.replay.past_lulls(lulls, history, self.least_content(), &mut state.flow, rates)
             {
@@ -297,7 +230,7 @@ impl Paths<'_> {
         if value == 0.0 {
             return Some(0.0);
         }
-        scratch.history.log_densities(&self.twists, &mut scratch.log_densities);
+        scratch.history.log_densities(self.backward, &self.twists, &mut scratch.log_densities);
         Some(
             value / self.forward.base
                 * (-self.twists.log_mixture(&scratch.log_densities) - self.twists.log_chance).exp(),
@@ -340,7 +273,7 @@ impl Paths<'_> {
         match self.forward.problem.question {
             Question::Whole(Event::Overflow(level)) => level,
             question => {
-                self.floor.filter(|_| question.delay().is_none()).unwrap_or(f64::NEG_INFINITY)
+                self.floor().filter(|_| question.delay().is_none()).unwrap_or(f64::NEG_INFINITY)
             }
         }
     }
@@ -355,7 +288,7 @@ impl Paths<'_> {
         let end = problem.network.end();
         let lately =
             (self.twists.window > 0).then(|| state.flow.read(pipes).counted / self.window());
-        match (problem.question, self.floor) {
+        match (problem.question, self.floor()) {
             (question, _) if question.delay().is_some() => {
                 state.crowd.follow(&sources.plain);
                 Some(self.forward.trace(state, scratch, run)?.0 + lately.unwrap_or(0.0))
@@ -390,8 +323,9 @@ impl Experiment for Paths<'_> {
         let weights: Vec<f64> = (0..batch.samples)
             .map(|_| self.sample(&mut scratch, &mut run))
             .collect::<Option<_>>()?;
+        let blocks = batch.samples / if self.is_smooth { 16 } else { 4 };
         let denominator = match &self.denominator {
-            Some(splitting) => Some(splitting.moments(batch.samples / 4, &mut run)?[1]),
+            Some(splitting) => Some(splitting.moments(blocks, &mut run)?[1]),
             None => None,
         };
         Some(Tally {
@@ -406,7 +340,7 @@ impl Experiment for Paths<'_> {
     }
 
     fn has_growing_batches(&self) -> bool {
-        self.denominator.is_some()
+        self.denominator.is_some() && !self.is_smooth
     }
 }
 

@@ -62,7 +62,7 @@ impl Replay<'_> {
     ) -> bool {
         let (pipes, states) = (&self.forward.pipes, &self.forward.sources.states);
         *rates = self.forward.rates(&history.crowd.counts);
-        let (mut jumps, mut age, mut spilled) = (history.jumps.iter().rev(), history.length, 0.0);
+        let (mut jumps, mut age) = (history.jumps.iter().rev(), history.length);
         loop {
             let lull = lulls.scan((age, rates), states, jumps.clone(), ports);
             let busy_for = match lull.end {
@@ -75,7 +75,6 @@ impl Replay<'_> {
                 (age, rates[route]) = (jump.age, rates[route] + more);
             }
             flow.copy_from(&self.empty);
-            flow.spilled = spilled;
             flow.run_to(pipes, history.length - age);
             rates.iter().enumerate().for_each(|(route, &rate)| flow.change(pipes, route, rate));
             let is_empty_again = jumps.by_ref().zip(1..).any(|(jump, done)| {
@@ -90,7 +89,6 @@ impl Replay<'_> {
                 flow.read(pipes).counted = 0.0;
                 return true;
             }
-            spilled = flow.spilled;
         }
     }
 }

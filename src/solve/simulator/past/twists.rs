@@ -1,32 +1,14 @@
 //! The mixture of twists. Each is held still over the cells of one grid of time.
-//!
-//! A twist over a set horizon lets the sources go as that nears, which suits many sources. The
-//! constant twist by the decay rate suits a large buffer: it lasts until the net input nears the
-//! level, and then lets go in the same way. So its weights do not spread as the buffer grows.
 
-use super::bunching::Detour;
-use super::cause::Cause;
 use super::gaps::GapTwist;
-use crate::base::Sort;
-use crate::numeric::{dot, largest, log_sum_exp, smallest};
-use crate::problem::{Drain, Network, OperatingPoint};
-use crate::solve::sampling::{Failure, Session};
-use crate::solve::simulator::forward::{Group, Law, Renewal, Sources};
-use crate::traffic::{Arrivals, BatchSampler, Mix, Stream};
+use super::passage::Passage;
+use super::reins::Reins;
+use crate::numeric::log_sum_exp;
+use crate::solve::simulator::forward::{Feed, Law, Sources};
+use crate::traffic::BatchSampler;
 use std::ops::Range;
 use std::sync::Arc;
 
-const HORIZON_SPACING: f64 = 1.4;
-/// Horizons whose exponent is this far above the best one's add nothing.
-const NEGLIGIBLE: f64 = 6.0;
-/// Fluid that needs more triggers than the first hands over. Packets get only the highest so many.
-const MAX_TRIGGERS: (usize, usize) = (128, 8);
-/// Each further time for letting go is so many times shorter.
-const SHORTER: f64 = 4.0;
-/// Triggers stand closer where the twist leaves the sources less than this share of their variance.
-const CALMED: f64 = 0.5;
-/// The cells in the longest horizon, times the states: this bounds the tables' memory.
-const MAX_CELLS_BY_STATES: f64 = 2e4;
 /// Of the samples, so much is spread evenly whatever the pilot finds.
 const EVEN_SHARE: f64 = 0.25;
 
@@ -35,13 +17,15 @@ pub struct Twists {
     pub cell: f64,
     pub stages: Vec<Stage>,
     pub all: Vec<Twist>,
+    /// These measure the net input for the triggers.
+    pub passages: Vec<Passage>,
     pub shares: Vec<f64>,
     /// About ln of the chance of the event.
     pub log_chance: f64,
-    /// On the likeliest way to the event, no traffic is twisted more than this before the last node.
-    pub upstream_tilt: f64,
     /// Packets come at instants, so what they do is counted over so many cells up to now.
     pub window: usize,
+    /// They act wherever a twist does.
+    pub reins: Option<Reins>,
 }
 
 /// How the sources behave in one cell.
@@ -52,23 +36,88 @@ pub struct Stage {
     pub packets: Arc<Packets>,
     /// Each kind of renewal source has its own.
     pub gaps: Vec<GapTwist>,
+    pub place: Place,
 }
 
-/// For each feed, it holds its tilt, ln of a batch's mean weight under that, and the twisted batches.
-pub struct Packets(pub Vec<(f64, f64, BatchSampler)>);
+/// Where in a rise a stage lies. Both times are infinite for the constant twist.
+#[derive(Clone, Copy)]
+pub struct Place {
+    pub cause: usize,
+    pub left: f64,
+    pub horizon: f64,
+}
+
+/// How the sources are spread over their states now.
+pub struct Start {
+    pub chances: Vec<f64>,
+    /// ln of each of those over the plain one.
+    pub log_ratios: Vec<f64>,
+}
+
+pub struct Packets(pub Vec<TwistedFeed>);
+
+pub struct TwistedFeed {
+    pub tilt: f64,
+    /// ln of a batch's mean weight under the tilt, and the mean data of a twisted batch.
+    pub log_moment: f64,
+    pub mean: f64,
+    pub sampler: BatchSampler,
+}
 
 pub struct Twist {
-    /// For each state, it holds a source's chance of being in it now, and ln of that over its plain chance.
-    pub start: (Vec<f64>, Vec<f64>),
+    pub start: Start,
+    /// It is that of the start.
+    pub place: Place,
     /// Each kind of renewal source has a twist for the time since its last batch.
     pub first_gaps: Vec<GapTwist>,
-    /// The place of the cause that it aims at.
-    pub cause: usize,
     /// The stage of the constant twist, and the net input up to which that comes first.
     pub steady: usize,
     pub trigger: f64,
+    pub passage: usize,
     /// The stages that follow, one for each cell.
     pub release: Range<usize>,
+}
+
+impl Stage {
+    pub fn new(
+        sources: &Sources,
+        log_h: Vec<f64>,
+        packets: Arc<Packets>,
+        gaps: Vec<GapTwist>,
+        place: Place,
+    ) -> Stage {
+        let law =
+            sources.twisted(&log_h, &Vec::from_iter(packets.0.iter().map(|feed| feed.log_moment)));
+        let leaving = sources.plain.leaving.iter().zip(&law.leaving);
+        let gains =
+            log_h.into_iter().chain(leaving.map(|(plain, twisted)| plain - twisted)).collect();
+        Stage { gains, law, packets, gaps, place }
+    }
+
+    pub fn log_h(&self) -> &[f64] {
+        &self.gains[..self.gains.len() / 2]
+    }
+}
+
+impl Packets {
+    /// Each feed has its tilt.
+    pub fn new(sources: &Sources, tilts: impl Iterator<Item = f64>) -> Arc<Packets> {
+        let twisted = |(Feed { batch, .. }, tilt): (&Feed, f64)| {
+            let (log_moment, mean) = batch.log_moment(tilt);
+            TwistedFeed { tilt, log_moment, mean, sampler: batch.sampler(tilt) }
+        };
+        Arc::new(Packets(sources.feeds.iter().zip(tilts).map(twisted).collect()))
+    }
+}
+
+impl Start {
+    pub fn new(sources: &Sources, log_h: &[f64]) -> Start {
+        Start {
+            chances: sources.by_state(|group| group.chain.tilted(&log_h[group.states.clone()])),
+            log_ratios: sources
+                .by_state(|group| group.chain.log_ratios(&log_h[group.states.clone()])),
+        }
+    }
 }
 
 impl Twist {
@@ -81,97 +130,7 @@ impl Twist {
     }
 }
 
-/// Makes the twists for one cause.
-struct Builder<'a> {
-    network: &'a Network,
-    sources: &'a Sources,
-    cause: &'a Cause,
-    place: usize,
-    /// The stage of its constant twist.
-    steady: usize,
-    twists: &'a mut Twists,
-}
-
-/// The scales of time and of data on which a cause comes about.
-struct Scales {
-    /// Periodic sources may have no decay rate. The plain law then takes the constant twist's place.
-    is_steady: bool,
-    decay: f64,
-    drift: f64,
-    /// The variance of the offered data in the long run, and within a cell.
-    variance: f64,
-    brief: f64,
-    cell: f64,
-    /// The time that letting go takes, and the likeliest and the longest horizon.
-    release: f64,
-    centre: f64,
-    longest: f64,
-}
-
 impl Twists {
-    /// The likeliest cause comes first.
-    pub fn new(
-        network: &Network,
-        sources: &Sources,
-        causes: &[Cause],
-        detours: &[Detour],
-        session: &Session,
-    ) -> Result<Twists, Failure> {
-        let best = causes[0].likeliest;
-        let mut twists = Twists {
-            cell: f64::INFINITY,
-            stages: Vec::new(),
-            all: Vec::new(),
-            shares: Vec::new(),
-            log_chance: -best.exponent,
-            upstream_tilt: 0.0,
-            window: 0,
-        };
-        let mut scales = Vec::new();
-        for (place, cause) in causes.iter().enumerate() {
-            scales.push(
-                Builder { network, sources, cause, place, steady: 0, twists: &mut twists }.scales(),
-            );
-        }
-        let cell = smallest(scales.iter().map(|scales| scales.cell));
-        let longest = largest(scales.iter().map(|scales| scales.longest));
-        twists.cell = cell.max(longest / most_cells(sources));
-        // With no buffer, the tilt is for an instant, and says nothing of the data before that.
-        causes[0].drain.inflow.tilts(best.tilt, best.horizon, &mut |part, tilt| {
-            twists.upstream_tilt =
-                twists.upstream_tilt.max(if part.node == network.end() { 0.0 } else { tilt })
-        });
-        twists.upstream_tilt *= (best.horizon / twists.cell).min(1.0);
-        if !sources.feeds.is_empty() {
-            twists.window = (1.0 / (best.tilt * causes[0].drain.capacity * cell)).ceil() as usize;
-        }
-        for (place, (cause, scales)) in causes.iter().zip(scales).enumerate() {
-            let steady = twists.stages.len();
-            Builder { network, sources, cause, place, steady, twists: &mut twists }
-                .build(scales, session)?;
-        }
-        for detour in detours {
-            session.check()?;
-            Builder {
-                network,
-                sources,
-                cause: &causes[0],
-                place: 0,
-                steady: 0,
-                twists: &mut twists,
-            }
-            .add_detour(detour);
-        }
-        twists.shares = vec![1.0 / twists.all.len() as f64; twists.all.len()];
-        let is_sound = cell.is_normal()
-            && twists.stages.iter().all(|stage| {
-                stage.law.leaving.iter().all(|rate| rate.is_finite())
-                    && stage.gaps.iter().all(GapTwist::is_sound)
-            })
-            && twists.all.iter().flat_map(|twist| &twist.first_gaps).all(GapTwist::is_sound);
-        if is_sound { Ok(twists) } else { Err(Failure::Unsuited) }
-    }
-
     /// ln of the mixture's density over the plain one, from that of each twist.
     pub fn log_mixture(&self, log_densities: &[f64]) -> f64 {
         log_sum_exp(self.shares.iter().zip(log_densities).map(|(share, log)| share.ln() + log))
@@ -194,277 +153,5 @@ impl Twists {
         let (total, even) = (wanted.iter().sum::<f64>(), EVEN_SHARE / wanted.len() as f64);
         self.shares =
             wanted.iter().map(|wanted| even + (1.0 - EVEN_SHARE) * wanted / total).collect();
-    }
-}
-
-fn most_cells(sources: &Sources) -> f64 {
-    (MAX_CELLS_BY_STATES / sources.states.len() as f64).clamp(20.0, 400.0)
-}
-
-impl Builder<'_> {
-    fn scales(&self) -> Scales {
-        let Cause { level, drain: Drain { ref inflow, capacity }, likeliest: best, .. } =
-            *self.cause;
-        let decay = inflow.decay(capacity);
-        let is_steady = decay.is_finite();
-        let decay = if is_steady { decay } else { best.tilt };
-        let drift = (inflow.cumulant(decay, f64::INFINITY).1 - capacity).max(0.0);
-        let (fine, release) = self.time_scales(best.tilt, best.horizon);
-        // Periodic sources have no variance in the long run, but vary within a cell as Poisson ones do.
-        let (variance, brief) =
-            (inflow.at_sources(Mix::variance), inflow.at_sources(|mix| mix.roughened().variance()));
-        let natural = fine.min(0.5 / (decay * drift)).min(1.0 / (decay * decay * brief));
-        let passing = if self.sources.feeds.is_empty() {
-            f64::INFINITY
-        } else {
-            1.0 / (best.tilt * (capacity - inflow.mean()))
-        };
-        let natural = natural.min(passing);
-        // With no buffer, the past matters only through the nodes upstream.
-        let centre = if level > 0.0 { best.horizon } else { natural };
-        let longest = (2.5 * release).min(8.0 * centre).max(natural);
-        let cell =
-            natural.min(centre / 4.0).max(natural / 8.0).max(longest / most_cells(self.sources));
-        Scales { is_steady, decay, drift, variance, brief, cell, release, centre, longest }
-    }
-
-    fn build(&mut self, scales: Scales, session: &Session) -> Result<(), Failure> {
-        let Scales { is_steady, decay, variance, brief, centre, longest, .. } = scales;
-        let Cause { level, drain: Drain { ref inflow, capacity }, likeliest: best, .. } =
-            *self.cause;
-        let steady = self.tilts(if is_steady { decay } else { 0.0 }, f64::INFINITY);
-        self.add_stage(&steady, &self.packets(&steady), f64::INFINITY);
-        self.add(&steady, f64::INFINITY, level, 0..0);
-        for release in self.releases(&scales, &steady) {
-            let stages = self.release(&steady, release);
-            for trigger in self.triggers(&scales, &steady, release)? {
-                self.add(&steady, f64::INFINITY, trigger, stages.clone());
-            }
-        }
-        // For periodic sources no constant twist fills the gaps between horizons.
-        let (spacing, reach) = match brief > 1.5 * variance {
-            true => (
-                (1.0 + 2.0 / (best.tilt.powi(2) * brief * centre)).clamp(1.04, HORIZON_SPACING),
-                20,
-            ),
-            false => (HORIZON_SPACING, 8),
-        };
-        let horizons = (-reach..=reach)
-            .map(|power| centre * spacing.powi(power))
-            .filter(|&horizon| horizon <= longest);
-        let mut points: Vec<_> = horizons
-            .filter_map(|horizon| inflow.operating_point(capacity, level, horizon, decay))
-            .collect();
-        points.retain(|point| point.exponent <= best.exponent + NEGLIGIBLE);
-        for point in points.into_iter().chain((level == 0.0).then_some(best)) {
-            session.check()?;
-            let tilts = self.tilts(point.tilt, point.horizon);
-            let stages = self.release(&tilts, point.horizon);
-            self.add(&tilts, point.horizon, f64::NEG_INFINITY, stages);
-        }
-        Ok(())
-    }
-
-    /// The times over which the constant twist lets go. The first suits the slowest source. Sources that are faster,
-    /// or that the twist makes so, turn sharply at a horizon, and only shorter times cover the paths between two of those.
-    fn releases(&self, scales: &Scales, steady: &[f64]) -> Vec<f64> {
-        let leaving = &self.twists.stages[self.steady].law.leaving;
-        let twisted = self.sources.groups.iter().filter(|group| steady[group.route] > 0.0);
-        let fastest = largest(twisted.flat_map(|group| &leaving[group.states.clone()]).copied());
-        let shorter = |&release: &f64| {
-            let is_needed = self.sources.feeds.is_empty()
-                && scales.decay * scales.drift * release > 2.0
-                && release / SHORTER >= (1.5 / fastest).max(2.0 * self.twists.cell);
-            is_needed.then_some(release / SHORTER)
-        };
-        let all = std::iter::successors(Some(scales.release), shorter);
-        all.filter(|&release| scales.is_steady && release <= scales.longest).collect()
-    }
-
-    /// The net inputs at which the constant twist starts to let go over this time.
-    fn triggers(&self, scales: &Scales, steady: &[f64], release: f64) -> Result<Vec<f64>, Failure> {
-        let (&Scales { decay, drift, variance, .. }, level) = (scales, self.cause.level);
-        // With packets, the net input seen at a cell's end may be lower than at the event, by what
-        // drains in the window and in one cell. Paths that miss every trigger get huge weights.
-        let drained = match self.twists.window {
-            0 => 0.0,
-            window => self.cause.drain.capacity * self.twists.cell * (window + 1) as f64,
-        };
-        let is_fluid = self.sources.feeds.is_empty();
-        let calming = if is_fluid { (self.variance_left(steady) / CALMED).min(1.0) } else { 1.0 };
-        // The rise after a trigger varies by about this. With a wider gap, no twist may end near the level.
-        let spread = (calming * variance * release).sqrt();
-        let spacing = (1.0 / decay).max(spread / 1.5).max(drained / 5.0);
-        let lowest = level - drift * release - 2.0 * spacing - drained;
-        let most = if is_fluid { MAX_TRIGGERS.0 } else { MAX_TRIGGERS.1 };
-        let triggers = (0..most).map(|below| level - below as f64 * spacing);
-        let mut triggers = Vec::from_iter(triggers.filter(|&trigger| trigger > lowest.max(0.0)));
-        triggers.extend((drained > 0.0 && lowest < 0.0).then_some(0.0));
-        if is_fluid && triggers.len() == most { Err(Failure::Unsuited) } else { Ok(triggers) }
-    }
-
-    /// The variance of the twisted routes over their plain one. It is small where nearly all the sources must be on.
-    fn variance_left(&self, tilts: &[f64]) -> f64 {
-        const STEP: f64 = 0.01;
-        let twisted = self.network.routes.iter().zip(tilts).filter(|route| *route.1 > 0.0);
-        let (left, plain) = twisted.fold((0.0, 0.0), |(left, plain), (route, &tilt)| {
-            let rate = |factor: f64| route.mix.cumulant(factor * tilt, f64::INFINITY).1;
-            (left + (rate(1.0 + STEP) - rate(1.0)) / (STEP * tilt), plain + route.mix.variance())
-        });
-        if plain > 0.0 { left.max(0.0) / plain } else { 1.0 }
-    }
-
-    /// Gives the tilt of each route.
-    fn tilts(&self, tilt: f64, horizon: f64) -> Vec<f64> {
-        self.cause.drain.tilts(self.network, OperatingPoint { tilt, horizon, exponent: 0.0 })
-    }
-
-    /// For each state, it gives ln E exp(θA) over the time left, up to a constant.
-    fn log_h(&self, tilts: &[f64], left: f64) -> Vec<f64> {
-        let mut last: Option<(usize, Vec<f64>)> = None;
-        let of = |(id, group): (usize, &Group)| {
-            let is_like = |(other, _): &(usize, Vec<f64>)| {
-                let other = &self.sources.groups[*other];
-                tilts[other.route] == tilts[group.route]
-                    && other.chain == group.chain
-                    && other.feed == group.feed
-            };
-            let log_h = last.take().filter(is_like).map_or_else(
-                || group.chain.log_outlook(self.sources.tilt_of(group, tilts[group.route]), left),
-                |last| last.1,
-            );
-            last.insert((id, log_h)).1.clone()
-        };
-        self.sources.groups.iter().enumerate().flat_map(of).collect()
-    }
-
-    /// A cell short enough to let the sources go smoothly, and the time that letting go takes.
-    fn time_scales(&self, tilt: f64, horizon: f64) -> (f64, f64) {
-        let log_h = self.log_h(&self.tilts(tilt, horizon), horizon);
-        let spread = |group: &Group| {
-            let logs = &log_h[group.states.clone()];
-            let shares = group.chain.tilted(logs);
-            let mean = dot(&shares, logs);
-            group.count
-                * shares
-                    .iter()
-                    .zip(logs)
-                    .map(|(share, log)| share * (log - mean).powi(2))
-                    .sum::<f64>()
-        };
-        // Each group with the spread of all those that are no slower.
-        let mut groups: Vec<(f64, f64)> =
-            self.sources.groups.iter().map(|group| (group.chain.memory(), spread(group))).collect();
-        for Renewal { feed, count, gaps, .. } in &self.sources.renewals {
-            let log_moment = self.sources.feeds[*feed].batch.log_moment(tilt).0;
-            groups.push((gaps.memory(), *count as f64 * log_moment.min(3.0).powi(2) / 12.0));
-        }
-        groups.sort_rising(|item| item.0);
-        let mut sum = 0.0;
-        groups.iter_mut().for_each(|group| (sum, group.1) = (sum + group.1, sum + group.1));
-        let fine = groups
-            .iter()
-            .filter(|group| group.1 > 0.1)
-            .map(|group| group.0 / (3.0 * group.1.sqrt()).max(2.0));
-        let slowest = groups.iter().find(|group| group.1 > sum - 0.1).map_or(0.0, |group| group.0);
-        (smallest(fine), 3.0 * largest([slowest, 0.0]))
-    }
-
-    fn packets(&self, tilts: &[f64]) -> Arc<Packets> {
-        let feeds = self.sources.feeds.iter().map(|feed| (tilts[feed.route], &feed.batch));
-        Arc::new(Packets(
-            feeds
-                .map(|(tilt, batch)| (tilt, batch.log_moment(tilt).0, batch.sampler(tilt)))
-                .collect(),
-        ))
-    }
-
-    fn gaps(&self, tilts: &[f64], left: f64) -> Vec<GapTwist> {
-        let of = |Renewal { feed, gaps, .. }: &Renewal| {
-            let feed = &self.sources.feeds[*feed];
-            let stream =
-                Stream { arrivals: Arrivals::Renewal(gaps.clone()), batch: feed.batch.clone() };
-            let log_moment = feed.batch.log_moment(tilts[feed.route]).0;
-            GapTwist::new(gaps, log_moment, stream.of_batches(log_moment, f64::INFINITY).0, left)
-        };
-        self.sources.renewals.iter().map(of).collect()
-    }
-
-    fn add_stage(&mut self, tilts: &[f64], packets: &Arc<Packets>, left: f64) {
-        self.push_stage(self.log_h(tilts, left), packets, self.gaps(tilts, left));
-    }
-
-    fn push_stage(&mut self, log_h: Vec<f64>, packets: &Arc<Packets>, gaps: Vec<GapTwist>) {
-        let log_moments = Vec::from_iter(packets.0.iter().map(|feed| feed.1));
-        let law = self.sources.twisted(&log_h, &log_moments);
-        let slower = self
-            .sources
-            .plain
-            .leaving
-            .iter()
-            .zip(&law.leaving)
-            .map(|(plain, twisted)| plain - twisted);
-        let gains = log_h.into_iter().chain(slower).collect();
-        self.twists.stages.push(Stage { law, gains, packets: packets.clone(), gaps });
-    }
-
-    /// Adds a twist of fluid that makes the lesser rise, and before that the backlog which helps it.
-    fn add_detour(&mut self, Detour { rise, backlog }: &Detour) {
-        let (first, cell, sources) = (self.twists.stages.len(), self.twists.cell, self.sources);
-        let (earlier, packets) =
-            (self.log_h(&backlog.tilts, backlog.horizon), self.packets(&rise.tilts));
-        let log_h = |left: f64| {
-            sources.by_state(|group| {
-                group.chain.log_growth_before(
-                    rise.tilts[group.route],
-                    left,
-                    &earlier[group.states.clone()],
-                )
-            })
-        };
-        for done in 0..(rise.horizon / cell).round() as usize {
-            self.push_stage(
-                log_h((rise.horizon - (done as f64 + 0.5) * cell).max(0.0)),
-                &packets,
-                Vec::new(),
-            );
-        }
-        let last = self.release(&backlog.tilts, backlog.horizon).end;
-        self.push(log_h(rise.horizon), Vec::new(), f64::NEG_INFINITY, first..last);
-    }
-
-    fn release(&mut self, tilts: &[f64], horizon: f64) -> Range<usize> {
-        let (first, cell, packets) =
-            (self.twists.stages.len(), self.twists.cell, self.packets(tilts));
-        for done in 0..(horizon / cell).round() as usize {
-            self.add_stage(tilts, &packets, (horizon - (done as f64 + 0.5) * cell).max(0.0));
-        }
-        first..self.twists.stages.len()
-    }
-
-    fn add(&mut self, tilts: &[f64], horizon: f64, trigger: f64, release: Range<usize>) {
-        self.push(self.log_h(tilts, horizon), self.gaps(tilts, horizon), trigger, release);
-    }
-
-    fn push(
-        &mut self,
-        log_h: Vec<f64>,
-        first_gaps: Vec<GapTwist>,
-        trigger: f64,
-        release: Range<usize>,
-    ) {
-        let chances =
-            self.sources.by_state(|group| group.chain.tilted(&log_h[group.states.clone()]));
-        let log_ratios =
-            self.sources.by_state(|group| group.chain.log_ratios(&log_h[group.states.clone()]));
-        let (cause, steady) = (self.place, self.steady);
-        self.twists.all.push(Twist {
-            start: (chances, log_ratios),
-            first_gaps,
-            cause,
-            steady,
-            trigger,
-            release,
-        });
     }
 }
