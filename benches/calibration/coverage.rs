@@ -48,6 +48,8 @@ pub const ESTIMATORS: &[Estimator] = &[
     default("common_averages", "direct", 0.1),
     default("paths", UNASKED, 0.15),
     default("rare_paths", UNASKED, 0.2),
+    default("busy_paths", "importance", 0.15),
+    default("packet_paths", "importance", 0.15),
     default("route_losses", "importance", 0.1),
     default("near_peak", "importance", 0.1),
     default("quantiles", "importance", 0.05),

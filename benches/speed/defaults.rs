@@ -5,8 +5,16 @@ use serde_json::Value;
 use std::time::Duration;
 
 /// The calibration's sets in which several estimators apply.
-const SETS: [&str; 6] =
-    ["paths", "rare_paths", "class_paths", "networks", "mixed_packets", "splitting"];
+const SETS: [&str; 8] = [
+    "paths",
+    "rare_paths",
+    "busy_paths",
+    "packet_paths",
+    "class_paths",
+    "networks",
+    "mixed_packets",
+    "splitting",
+];
 const ESTIMATORS: [&str; 3] = ["importance", "splitting", "direct"];
 /// Nobody waits for an answer that comes sooner, and its time is mostly noise.
 const INSTANT: f64 = 0.05;

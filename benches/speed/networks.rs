@@ -17,6 +17,7 @@ pub fn all() -> Vec<bool> {
         memory("Peak memory for the tandem", &models, 200.0),
         more_homes(),
         rarer_loss(),
+        behind_busy_edges(),
     ]
 }
 
@@ -60,4 +61,28 @@ fn rarer_loss() -> bool {
     let (common, rare) = (access_tree(8, 1e-6), access_tree(8, 1e-12));
     let beside = format!("3 times the {} for 1e-6", ms(common));
     row("That above 14,400 for a loss of 1e-12", ms(rare), beside, 3.0 * common / rare, 1.0)
+}
+
+/// Up to one bit in 1,500 is lost at an edge, and one in 70 million at the core.
+fn behind_busy_edges() -> bool {
+    let model = |edge: f64| {
+        format!(
+            "buffer core {{ capacity: 133 Gbit/s, size: 5 ms }}
+            for i in 1..6 {{
+              buffer edge[i] {{ capacity: {edge} Gbit/s, size: 16 MiB }}
+              route users[i] = (2000 + 100 * i) * onoff(200 Mbit/s, 300 ms, 7 s) via edge[i] -> core
+            }}
+            show loss(core) using importance"
+        )
+    };
+    let [busy, idle] = [25.0, 40.0]
+        .map(|edge| median((1..=ROUNDS).map(|seed| netdim(&model(edge), 0.1, 2, seed).0)));
+    let beside = format!("10 times the {} behind idle ones", ms(idle));
+    row(
+        "The loss above 14,100 sources behind busy edges",
+        ms(busy),
+        beside,
+        10.0 * idle / busy,
+        1.0,
+    )
 }

@@ -158,3 +158,52 @@ fn the_default_finishes_where_one_of_the_estimators_stalls() {
         assert_estimates(&found, truth);
     }
 }
+
+/// Each edge is full for much of the time in which the core loses. Their 34 joint states are too many to be twisted as one chain.
+#[test]
+fn importance_finds_a_rare_loss_behind_edges_that_lose_much() {
+    let model = "fn jump(i, j) = if j == i + 1 then (33 - i) / 6 s else if j == i - 1 then i / 1 s else 0
+        source clipped = markov([min(i, 11) * 1 bps for i in 0..33], [[jump(i, j) for j in 0..33] for i in 0..33])
+        buffer q { capacity: 21 bps, size: 0.6 bit }
+        buffer twin { capacity: q.capacity, size: q.size }
+        for i in 1..2 {
+          link edge[i] { capacity: 11 bps }
+          route r[i] = 33 * onoff(1 bps, 1 s, 6 s) via edge[i] -> q
+        }
+        route same = 2 * clipped via twin\n";
+    let truth = value(&by(model, "loss(twin)", "exact"));
+    let found =
+        report_at(&format!("{model}\nshow loss(q) using importance"), 0.1, 1)["results"][0].take();
+    assert!(truth < 1e-7 && found["method"] == "importance", "{truth} {found}");
+    assert_estimates(&found, truth);
+}
+
+/// In each, the twists of the large deviations alone would miss much of the event.
+#[test]
+fn importance_agrees_with_splitting_where_earlier_nodes_matter() {
+    let models = [
+        // A backlog of cross traffic is let go into the last buffer.
+        "buffer a { capacity: 16 bps, size: 12 bit }\nbuffer q { capacity: 1.9 bps, size: 0.25 bit }
+        route r = 2 * onoff(1 bps, 1.4 s, 4 s) via a -> q
+        route leaves = 3 * onoff(6 bps, 2 s, 12 s) via a\nshow loss(q)",
+        // The delay takes waits at both nodes.
+        "for i in 1..2 {
+          buffer hop[i] { capacity: 7.5 bps, size: 0.1 s }
+          route cross[i] = 10 * onoff(1 bps, 1 s, 4 s) via hop[i]
+        }
+        route far = 10 * onoff(1 bps, 1 s, 4 s) via hop[1] -> hop[2]\nshow delay(far, quantile: 99.7%)",
+        // Packets wait, and some are lost, at the first node.
+        "buffer a { capacity: 10 bps, size: 8 bit }\nbuffer q { capacity: 10 bps, size: 14 bit }
+        route far = packets(rate: 4/s, size: uniform(0.5 bit, 1.5 bit)) via a -> q
+        route leaves = packets(rate: 3/s, size: 1 bit) via a
+        route near = packets(rate: 3/s, size: 1 bit) via q\nshow loss(q)",
+    ];
+    for model in models {
+        let [twisted, split] = ["importance", "splitting"].map(|method| {
+            let found = report_at(&format!("{model} using {method}"), 0.1, 1)["results"][0].take();
+            assert_eq!(found["method"], method, "{model}");
+            found
+        });
+        assert_agree(&twisted, &split, model);
+    }
+}
