@@ -27,14 +27,13 @@ const MAX_TRIGGERS: (usize, usize) = (128, 8);
 const SHORTER: f64 = 4.0;
 /// Triggers stand closer where the twist leaves the sources less than this share of their variance.
 const CALMED: f64 = 0.5;
-/// A node counts as saturated once its twisted load is this high.
-const SATURATED: f64 = 0.9;
 /// The cells in the longest horizon, times the states: this bounds the tables' memory.
 const MAX_CELLS_BY_STATES: f64 = 2e4;
 
 /// Makes the twists for one cause.
 struct Builder<'a> {
     network: &'a Network,
+    tracked: &'a Network,
     sources: &'a Sources,
     cause: &'a Cause,
     place: usize,
@@ -60,9 +59,9 @@ struct Scales {
 }
 
 impl Twists {
-    /// The likeliest cause comes first.
+    /// The likeliest cause comes first. The triggers measure the net input in the `tracked` network.
     pub fn new(
-        network: &Network,
+        (network, tracked): (&Network, &Network),
         sources: &Sources,
         causes: &[Cause],
         detours: &[Detour],
@@ -73,7 +72,7 @@ impl Twists {
             cell: f64::INFINITY,
             stages: Vec::new(),
             all: Vec::new(),
-            passages: causes.iter().map(|cause| Passage::new(network, cause)).collect(),
+            passages: causes.iter().map(|cause| Passage::new(tracked, cause)).collect(),
             shares: Vec::new(),
             log_chance: -best.exponent,
             window: 0,
@@ -82,7 +81,8 @@ impl Twists {
         let mut scales = Vec::new();
         for (place, cause) in causes.iter().enumerate() {
             scales.push(
-                Builder { network, sources, cause, place, steady: 0, twists: &mut twists }.scales(),
+                Builder { network, tracked, sources, cause, place, steady: 0, twists: &mut twists }
+                    .scales(),
             );
         }
         let cell = smallest(scales.iter().map(|scales| scales.cell));
@@ -93,13 +93,14 @@ impl Twists {
         }
         for (place, (cause, scales)) in causes.iter().zip(scales).enumerate() {
             let steady = twists.stages.len();
-            Builder { network, sources, cause, place, steady, twists: &mut twists }
+            Builder { network, tracked, sources, cause, place, steady, twists: &mut twists }
                 .build(scales, session)?;
         }
         for detour in detours {
             session.check()?;
             Builder {
                 network,
+                tracked,
                 sources,
                 cause: &causes[0],
                 place: 0,
@@ -158,7 +159,7 @@ impl Builder<'_> {
         self.add_stage(&steady, &self.packets(&steady), f64::INFINITY, f64::INFINITY);
         self.add(&steady, f64::INFINITY, level, 0..0);
         if is_steady {
-            self.add_behind_backlogs(&steady, decay);
+            self.add_behind_backlogs(&scales, &steady)?;
         }
         for release in self.releases(&scales, &steady) {
             let stages = self.release(&steady, release, f64::INFINITY);
@@ -191,24 +192,23 @@ impl Builder<'_> {
     }
 
     /// A node that the twist saturates may send at its capacity from an older backlog. The level is then reached
-    /// before the net input of the sources shows it, so one twist lets go as soon as that could be so.
-    fn add_behind_backlogs(&mut self, steady: &[f64], decay: f64) {
-        let network = self.network;
-        let is_saturated = |node: usize| {
-            let routes = network.routes.iter().zip(steady);
-            let rates = routes
-                .filter(|(route, _)| route.path.contains(&node))
-                .map(|(route, &tilt)| route.mix.cumulant(tilt, f64::INFINITY).1);
-            rates.sum::<f64>() >= SATURATED * network.nodes[node].capacity
+    /// before the net input of the sources shows it, so further twists let go as soon as that could be so.
+    fn add_behind_backlogs(&mut self, scales: &Scales, steady: &[f64]) -> Result<(), Failure> {
+        let routes = self.network.routes.iter().zip(steady);
+        let rates =
+            Vec::from_iter(routes.map(|(route, &tilt)| route.mix.cumulant(tilt, f64::INFINITY).1));
+        let Some(passage) =
+            Passage::behind_backlogs(self.tracked, self.cause, &rates, 1.0 / scales.decay)
+        else {
+            return Ok(());
         };
-        let passage = self.twists.passages[self.place].with_full(is_saturated, 1.0 / decay);
-        let trigger = self.cause.level - 1.0 / decay;
-        if let Some(passage) = passage.filter(|_| trigger > 0.0) {
+        for trigger in self.triggers(scales, steady, 0.0)? {
             self.add(steady, f64::INFINITY, trigger, 0..0);
             let last = self.twists.all.len() - 1;
             self.twists.all[last].passage = self.twists.passages.len();
-            self.twists.passages.push(passage);
         }
+        self.twists.passages.push(passage);
+        Ok(())
     }
 
     /// The times over which the constant twist lets go. The first suits the slowest source. Sources that are faster,

@@ -104,10 +104,11 @@ impl History {
         }
     }
 
-    /// The path ends by a rule that is the same for all twists, so each has a density for it.
+    /// The path ends by a rule that is the same for all twists, so each has a density for it. `states` holds each
+    /// state's route and rate in the `network`.
     pub fn draw(
         &mut self,
-        network: &Network,
+        (network, states): (&Network, &[(usize, f64)]),
         sources: &Sources,
         twists: &Twists,
         forgetting: &Forgetting,
@@ -136,8 +137,7 @@ impl History {
         (self.cells, self.released, self.length, self.chosen) = (0, 0, 0.0, chosen);
         forgetting.begin(&mut self.progress);
         let mut rates: Vec<f64> = network.routes.iter().map(|route| route.mix.base).collect();
-        sources
-            .states
+        states
             .iter()
             .zip(&self.present)
             .for_each(|(&(route, rate), count)| rates[route] += count * rate);
@@ -189,8 +189,8 @@ impl History {
                     sent[sources.feeds[feed].route] += data;
                     continue;
                 };
-                let route = sources.states[from].0;
-                let more = sources.states[to].1 - sources.states[from].1;
+                let route = states[from].0;
+                let more = states[to].1 - states[from].1;
                 rates[route] += more;
                 sent[route] += more * (end - age);
                 self.jumps.push(Jump { age, before: to, after: from });

@@ -62,6 +62,8 @@ struct Paths<'a> {
     /// The network that the twists are made for.
     guide: &'a Network,
     backward: &'a Sources,
+    /// The network whose contents decide how far a path goes back, with each state's route and rate there.
+    tracked: (&'a Network, &'a [(usize, f64)]),
     twists: Twists,
     forgetting: Forgetting,
     spells: Option<Spells>,
@@ -129,8 +131,13 @@ fn by_paths(
     }
     let problem = forward.problem;
     let (backward, event) = (Sources::new(guide, Chain::reversed), problem.event());
+    // A guide is exact behind links. But it has no backlog where a buffer has one, so it would forget too soon.
+    let mut hops = guide.nodes.iter().zip(&problem.network.nodes);
+    let is_exact = hops.all(|(guide, own)| guide.capacity == own.capacity || own.size == 0.0);
+    let own = (!is_exact).then(|| Sources::new(&problem.network, Chain::reversed));
+    let (tracked, senders) = own.as_ref().map_or((guide, &backward), |own| (&problem.network, own));
     // A port is empty whenever one queue of all its traffic would be.
-    let (merged, places) = guide.merged();
+    let (merged, places) = tracked.merged();
     let usual_length =
         causes[0].likeliest.horizon + PAST * merged.nodes.len().min(4) as f64 * forward.memory;
     let subjects: Vec<(usize, f64)> = match problem.question.delay() {
@@ -155,7 +162,7 @@ fn by_paths(
         && deviation < SMOOTH * forward.base;
     let alone = causes.len();
     causes.extend(bunching.shared.iter().cloned());
-    let twists = Twists::new(guide, &backward, &causes, &bunching.detours, session)?;
+    let twists = Twists::new((guide, tracked), &backward, &causes, &bunching.detours, session)?;
     let is_overloaded = |node: usize| guide.queue_at(node).is_overloaded();
     let forgetting = match guide.has_classes() && (0..guide.nodes.len()).any(is_overloaded) {
         true => Forgetting::beside_overload(
@@ -164,7 +171,7 @@ fn by_paths(
             twists.log_chance,
             SETTLING * Forward::queue_memory(problem),
         ),
-        false => Forgetting::new(&merged, &backward, &subjects, twists.log_chance),
+        false => Forgetting::new(&merged, senders, &subjects, twists.log_chance),
     };
     let mut paths = Paths {
         replay: Replay {
@@ -178,6 +185,7 @@ fn by_paths(
         forward: &forward,
         guide,
         backward: &backward,
+        tracked: (tracked, &senders.states),
         denominator,
         is_smooth,
         unseen: 0.0,
@@ -216,7 +224,7 @@ impl Paths<'_> {
     /// Gives one weight, in units of the twists' chance.
     fn sample(&self, scratch: &mut Scratch, run: &mut Run) -> Option<f64> {
         let Scratch { history, rates, state, .. } = scratch;
-        history.draw(self.guide, self.backward, &self.twists, &self.forgetting, run)?;
+        history.draw(self.tracked, self.backward, &self.twists, &self.forgetting, run)?;
         if let Some(lulls) = &self.lulls {
             if !self.replay.past_lulls(lulls, history, self.least_content(), &mut state.flow, rates)
             {

@@ -3,6 +3,9 @@
 use super::cause::Cause;
 use crate::problem::{Network, Route};
 
+/// A node counts as saturated once its load is this high.
+const SATURATED: f64 = 0.9;
+
 #[derive(Clone)]
 pub struct Passage {
     pub net_input: f64,
@@ -21,18 +24,42 @@ pub struct Passage {
 
 impl Passage {
     /// Only in a tree do the earlier nodes hold data back. Elsewhere all that is offered counts at once.
-    pub fn new(network: &Network, &Cause { node, ref drain, .. }: &Cause) -> Passage {
-        let is_tree = node == network.end()
-            && network.is_tree()
-            && !network.has_classes()
-            && drain.inflow.rivals.is_empty();
-        let mut next = vec![0; if is_tree { node } else { 0 }];
-        for two in network.routes.iter().flat_map(|route| route.path.windows(2)).filter(|_| is_tree)
-        {
-            next[two[0]] = two[1];
+    pub fn new(network: &Network, cause: &Cause) -> Passage {
+        Passage::along(network, cause, tree_to(network, cause).filter(|_| network.is_tree()))
+    }
+
+    /// The nodes that these `rates` of the routes saturate start full. Gives `None` unless they hold more than `least`
+    /// together, and the routes that count form a tree.
+    pub fn behind_backlogs(
+        network: &Network,
+        cause: &Cause,
+        rates: &[f64],
+        least: f64,
+    ) -> Option<Passage> {
+        let mut passage = Passage::along(network, cause, Some(tree_to(network, cause)?));
+        for (node, backlog) in passage.backlogs.iter_mut().enumerate() {
+            let passes =
+                |route: &Route| route.before(cause.node).is_some_and(|way| way.contains(&node));
+            let through = network.routes.iter().zip(rates).filter(|(route, _)| passes(route));
+            if through.map(|(_, rate)| rate).sum::<f64>()
+                >= SATURATED * network.nodes[node].capacity
+            {
+                backlog.0 = passage.sizes[node];
+            }
         }
-        let entry = |route: &Route| if is_tree { route.path[0] } else { node };
+        (passage.backlogs.iter().map(|backlog| backlog.0).sum::<f64>() > least).then_some(passage)
+    }
+
+    fn along(
+        network: &Network,
+        &Cause { node, ref drain, .. }: &Cause,
+        tree: Option<Vec<usize>>,
+    ) -> Passage {
+        let entry = |route: &Route| {
+            route.path.first().filter(|_| tree.is_some()).map_or(node, |&first| first)
+        };
         let entries = network.routes.iter().map(entry).zip(drain.prices(network)).collect();
+        let next = tree.unwrap_or_default();
         Passage {
             net_input: 0.0,
             node,
@@ -43,14 +70,6 @@ impl Passage {
             next,
             nodes: vec![(0.0, 0.0); network.nodes.len()],
         }
-    }
-
-    /// Gives the same with these earlier nodes full, unless they hold less than `least` together.
-    pub fn with_full(&self, is_full: impl Fn(usize) -> bool, least: f64) -> Option<Passage> {
-        let backlog = |(node, &size)| (if is_full(node) { size } else { 0.0 }, 0.0);
-        let backlogs = Vec::from_iter(self.sizes.iter().enumerate().map(backlog));
-        let total: f64 = backlogs.iter().map(|backlog| backlog.0).sum();
-        (total > least).then(|| Passage { backlogs, ..self.clone() })
     }
 
     pub fn restart(&mut self) {
@@ -74,4 +93,17 @@ impl Passage {
         }
         self.net_input += std::mem::take(&mut self.nodes[self.node].1) - self.capacity * cell;
     }
+}
+
+/// Gives the next node of each earlier one, if the routes to the last node form a tree of FIFO nodes.
+fn tree_to(network: &Network, Cause { node, drain, .. }: &Cause) -> Option<Vec<usize>> {
+    let mut next = vec![None; *node];
+    let ways = network.routes.iter().filter(|route| route.path.contains(node));
+    let is_tree = *node == network.end()
+        && !network.has_classes()
+        && drain.inflow.rivals.is_empty()
+        && ways
+            .flat_map(|route| route.path.windows(2))
+            .all(|two| two[0] < two[1] && *next[two[0]].get_or_insert(two[1]) == two[1]);
+    is_tree.then(|| next.into_iter().map(Option::unwrap_or_default).collect())
 }
