@@ -20,7 +20,7 @@ use std::time::Duration;
 const FOR_BETTER_ANSWERS: Duration = Duration::from_millis(15);
 const FOR_ANY_ANSWERS: Duration = Duration::from_millis(120);
 /// A later `needs` comes with a refresh.
-const FOR_ADVICE: Duration = Duration::from_millis(25);
+const FOR_FOCUS: Duration = Duration::from_millis(25);
 const FOR_FIXES: Duration = Duration::from_millis(500);
 
 /// With the workspace as it was when the request came.
@@ -121,7 +121,7 @@ impl Request {
 
     fn wait_briefly(&self) {
         self.wait(Stage::Answered, FOR_ANY_ANSWERS);
-        self.wait(Stage::InFocus, FOR_ADVICE);
+        self.wait(Stage::InFocus, FOR_FOCUS);
         if self.analysis.stage() >= Stage::InFocus {
             self.wait(Stage::Quick, FOR_BETTER_ANSWERS);
         }
