@@ -132,6 +132,8 @@ impl Method {
     }
 }
 
+/// On a path of packets, splitting needs about so many times fewer events than with fluid.
+const PACKETS_SOONER: f64 = 16.0;
 /// No estimator is left for one that has yet to be tried, until it needs some more events than this.
 pub const LEAST_RIVAL_EVENTS: f64 = 1e6;
 
@@ -178,6 +180,8 @@ pub fn rivals(problem: &Problem, request: &Request) -> Vec<Rival> {
     let least = least * (USUAL_PRECISION / request.session.precision).powi(2).max(1.0);
     // An event of splitting takes twice as long as a plain one, since it looks at the score.
     let splitting = 2.0 * least * (2.0 + rarity * rarity / 10.0);
+    let is_packet_path = posed.network.has_packets() && !posed.network.is_one_port();
+    let splitting = if is_packet_path { splitting / PACKETS_SOONER } else { splitting };
     let expected = [
         ("splitting", splitting),
         ("importance", if request.leader.is_some() { splitting } else { 1.0 }),

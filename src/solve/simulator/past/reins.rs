@@ -74,7 +74,7 @@ impl Reins {
         let strengths = vec![Reading::default(); network.routes.len()];
         let stride =
             (smallest(gauges.iter().map(|gauge| gauge.memory)) / READINGS / cell).max(1.0) as usize;
-        (!gauges.is_empty()).then(|| Reins {
+        (!gauges.is_empty()).then_some(Reins {
             gauges,
             stride,
             period: stride as f64 * cell,
