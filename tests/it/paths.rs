@@ -207,3 +207,16 @@ fn importance_agrees_with_splitting_where_earlier_nodes_matter() {
         assert_agree(&twisted, &split, model);
     }
 }
+
+/// A path must go back until the first buffer too has forgotten its past. The truth is from a long run of `splitting`.
+#[test]
+fn importance_counts_the_backlog_of_a_small_buffer_that_drains_slowly() {
+    let model = "buffer a { capacity: 0.861 bps, size: 0.129 bit }
+        buffer q { capacity: 3.531 bps, size: 0.136 bit }
+        route far = 2 * onoff(0.722 bps, 2.513 s, 5.473 s) via a -> q
+        route near = 3 * onoff(0.995 bps, 0.293 s, 0.417 s) via q
+        show loss(q) using importance";
+    let found = report_at(model, 0.04, 1)["results"][0].take();
+    assert_eq!(found["method"], "importance");
+    assert_close(value(&found), 3.053e-5, 0.07);
+}
