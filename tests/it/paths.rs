@@ -182,10 +182,6 @@ fn importance_finds_a_rare_loss_behind_edges_that_lose_much() {
 #[test]
 fn importance_agrees_with_splitting_where_earlier_nodes_matter() {
     let models = [
-        // A backlog of cross traffic is let go into the last buffer.
-        "buffer a { capacity: 16 bps, size: 12 bit }\nbuffer q { capacity: 1.9 bps, size: 0.25 bit }
-        route r = 2 * onoff(1 bps, 1.4 s, 4 s) via a -> q
-        route leaves = 3 * onoff(6 bps, 2 s, 12 s) via a\nshow loss(q)",
         // The delay takes waits at both nodes.
         "for i in 1..2 {
           buffer hop[i] { capacity: 7.5 bps, size: 0.1 s }
@@ -219,4 +215,19 @@ fn importance_counts_the_backlog_of_a_small_buffer_that_drains_slowly() {
     let found = report_at(model, 0.04, 1)["results"][0].take();
     assert_eq!(found["method"], "importance");
     assert_close(value(&found), 3.053e-5, 0.07);
+}
+
+/// A burst of cross traffic holds the route up, which then comes on at the speed of the first node. The twists would
+/// miss some of those paths.
+#[test]
+fn importance_hands_over_where_a_backlog_that_is_let_go_brings_most_of_the_loss() {
+    let model = "buffer a { capacity: 20.632 bps, size: 16.411 bit }
+        buffer q { capacity: 1.9435 bps, size: 0.246 bit }
+        route r = 2 * onoff(1 bps, 1.38 s, 3.92 s) via a -> q
+        route leaves = 3 * onoff(0.5 bps, 0.21 s, 0.65 s) + 3 * onoff(8 bps, 1.97 s, 3 s) via a
+        show loss(q) using";
+    let [found, plain] = ["importance", "direct"]
+        .map(|method| report_at(&format!("{model} {method}"), 0.15, 1)["results"][0].take());
+    assert_ne!(found["method"], "importance");
+    assert_agree(&found, &plain, model);
 }

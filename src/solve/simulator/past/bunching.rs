@@ -14,6 +14,8 @@ use crate::traffic::{Chain, Mix};
 /// A way whose exponent is so far above the best one's is left to chance. The exponent of a backlog
 /// leaves out a factor near a tenth.
 const NEGLIGIBLE: f64 = 3.0;
+/// A way whose exponent is so far above the best one's brings too little for the gaps in its twist to matter.
+const LESSER: f64 = 1.0;
 /// A backlog with a lower exponent than this is usual.
 const USUAL: f64 = 3.0;
 /// The waits that are tried, as shares of the longest.
@@ -183,7 +185,9 @@ impl Bunching {
         {
             let gain = best - way.of_rise;
             let aided = (best + eased - way.exponent).max(0.0) + MISMATCH;
-            let is_aided = gain > TOLERABLE.max(aided) && !network.has_packets();
+            // One twist covers only a band of the way's timings, and the paths beside that keep their whole gain.
+            let is_covered = gain <= MOST_GAIN || way.exponent > best + LESSER;
+            let is_aided = gain > TOLERABLE.max(aided) && is_covered && !network.has_packets();
             self.detours.extend(is_aided.then_some(way.detour));
             self.unaided = self.unaided.max(gain);
             self.gain = self.gain.max(if is_aided { aided } else { gain });
