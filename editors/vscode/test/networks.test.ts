@@ -42,8 +42,7 @@ scenario("a contract is explained, renamed, formatted and completed", contracts,
   await page.keyboard.press("Enter");
   await code.line(/via\sagreed/).waitFor();
 
-  await code.command("Format Document");
-  await code.line(/\{\srate:\s1\sMbit\/s,\sburst:\s1\skB\s\}/).waitFor();
+  await code.format(/\{\srate:\s1\sMbit\/s,\sburst:\s1\skB\s\}/);
 
   await code.goTo(6, 1);
   await page.keyboard.insertText("show agreed.");

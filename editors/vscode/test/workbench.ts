@@ -106,6 +106,15 @@ export class Workbench {
     return fix;
   }
 
+  /** Formats the document, and waits for this line. */
+  async format(formatted: RegExp): Promise<void> {
+    // Just after a rename, the command can have no effect.
+    await this.retry(async () => {
+      await this.command("Format Document");
+      await this.line(formatted).waitFor(ONE_TRY);
+    });
+  }
+
   /** Clicks a code lens, and waits for its effect. */
   async clickLens(title: string, effect: Locator): Promise<void> {
     // A click is lost if the lenses are replaced just then.
