@@ -69,8 +69,8 @@ pub struct Ledger {
     log_scale: f64,
     /// These were drawn elsewhere, and are yet to be entered.
     pub given: Vec<Samples>,
-    /// What the estimator's pilot found.
-    pub(super) tuning: Option<Box<dyn Any + Send>>,
+    /// What the estimator's pilot found, round by round.
+    pub(super) pilot: BTreeMap<usize, Box<dyn Any + Send>>,
 }
 
 /// Sums, in units of e to the power `log_scale`.

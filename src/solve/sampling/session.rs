@@ -42,6 +42,9 @@ pub const UNPROVEN: f64 = 10.0;
 /// An estimator gives way only to a rival that is so many times quicker, since that needs a pilot first.
 const LEAD: f64 = 2.0;
 
+/// What a pilot has found in the end stands under this number.
+const WHOLE_PILOT: usize = usize::MAX;
+
 static NEVER: AtomicBool = AtomicBool::new(false);
 
 impl Default for Session<'_> {
@@ -99,11 +102,25 @@ impl Session<'_> {
         &self,
         pilot: impl FnOnce() -> Result<T, Failure>,
     ) -> Result<T, Failure> {
-        let Some(ledger) = self.ledger else { return pilot() };
-        if let Some(known) = lock(ledger).tuning.as_ref().and_then(|known| known.downcast_ref()) {
+        let outcome = self.round(WHOLE_PILOT, pilot);
+        if let Some(ledger) = self.ledger.filter(|_| !matches!(outcome, Err(Failure::Stopped(_)))) {
+            lock(ledger).pilot.retain(|&round, _| round == WHOLE_PILOT);
+        }
+        outcome
+    }
+
+    /// The same for one round of a pilot, so that a later turn goes on where this one is cut short.
+    pub fn round<T: Clone + Send + 'static>(
+        &self,
+        number: usize,
+        work: impl FnOnce() -> Result<T, Failure>,
+    ) -> Result<T, Failure> {
+        let Some(ledger) = self.ledger else { return work() };
+        if let Some(known) = lock(ledger).pilot.get(&number).and_then(|known| known.downcast_ref())
+        {
             return Ok(T::clone(known));
         }
-        pilot().inspect(|found| lock(ledger).tuning = Some(Box::new(found.clone())))
+        work().inspect(|found| drop(lock(ledger).pilot.insert(number, Box::new(found.clone()))))
     }
 
     pub fn check(&self) -> Result<(), Failure> {
@@ -121,4 +138,30 @@ pub enum Failure {
     Diverged,
     /// A trial run shows that it does not lead to the event.
     Unsuited,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::cell::Cell;
+
+    #[test]
+    fn a_pilot_that_is_cut_short_goes_on_after_its_last_whole_round() {
+        let (ledger, drawn) = (Mutex::default(), Cell::new(0));
+        let session = Session { ledger: Some(&ledger), ..Session::default() };
+        let cut = Err(Failure::Stopped(Stop::TimeLimit));
+        let pilot = |rounds_in_time: usize| {
+            let round = |number: usize| {
+                session.round(number, || {
+                    drawn.set(drawn.get() + 1);
+                    if number < rounds_in_time { Ok(10 * number) } else { cut }
+                })
+            };
+            session.once(|| (0..4).map(round).sum::<Result<usize, Failure>>())
+        };
+        assert_eq!((pilot(2), drawn.take()), (cut, 3));
+        assert_eq!((pilot(4), drawn.take()), (Ok(60), 2));
+        assert_eq!((pilot(0), drawn.take()), (Ok(60), 0));
+        assert_eq!(lock(&ledger).pilot.len(), 1);
+    }
 }

@@ -19,6 +19,7 @@ const FURTHEST: f64 = 2.0;
 const LONGEST_STEP: f64 = 1.5;
 
 /// A path of the pilot.
+#[derive(Clone)]
 pub struct Lesson {
     pub cause: usize,
     pub weight: f64,

@@ -45,6 +45,7 @@ pub struct Tuning {
 }
 
 /// A path, with each twist's part in its density if it is a hit.
+#[derive(Clone)]
 struct Trial {
     lesson: Lesson,
     responsibilities: Vec<f64>,
@@ -59,10 +60,15 @@ impl Paths<'_> {
         session: &Session,
     ) -> Result<Tuning, Failure> {
         let mut is_fresh = false;
+        // The routes that share a pilot also share the news that it has failed.
         let tuning = session.once(|| {
             is_fresh = true;
-            self.adapt(causes, usual_events, session)
+            match self.adapt(causes, usual_events, session) {
+                Err(Failure::Unsuited) => Ok(None),
+                outcome => outcome.map(Some),
+            }
         })?;
+        let tuning = tuning.ok_or(Failure::Unsuited)?;
         if !is_fresh && !tuning.steps.is_empty() {
             let levers = Levers::new(self.guide, self.backward, causes, &mut self.twists);
             tuning.steps.iter().for_each(|pulls| levers.pull(pulls, &mut self.twists));
@@ -86,8 +92,10 @@ impl Paths<'_> {
         let (mut tuning, mut levers, mut weights) = (Tuning::default(), None, Vec::new());
         for (round, &samples) in rounds.iter().enumerate() {
             // The pilot has a limit of its own.
-            let parts = pilots(&session.patient(), round * PARTS..(round + 1) * PARTS, |run| {
-                self.survey(samples / PARTS, usual_events, levers.as_ref(), run)
+            let parts = session.round(round, || {
+                pilots(&session.patient(), round * PARTS..(round + 1) * PARTS, |run| {
+                    self.survey(samples / PARTS, usual_events, levers.as_ref(), run)
+                })
             })?;
             let mut trials = Vec::from_iter(parts.into_iter().flatten());
             let share = effective_count(weights_of(&trials)) / samples as f64;
