@@ -158,7 +158,12 @@ impl<'r, 's, 'a> Aiming<'r, 's, 'a> {
         let is_close =
             |trial: &&Probe| (trial.margin - aim).abs() <= needed && trial.noise > needed;
         let close = self.trials.iter().find(is_close).map(|trial| trial.x);
-        let x = close.unwrap_or_else(|| self.value_for(&line, aim));
+        let aimed = self.value_for(&line, aim);
+        // Where the margin is steep or a value has been tried, the grid is too coarse.
+        let is_near = |x: &f64| (x / aimed).ln().abs() * line.slope <= needed;
+        let is_new = |x: &f64| self.trials.iter().all(|trial| trial.x != *x);
+        let shared = Some(self.search.on_grid(aimed)).filter(is_near).filter(is_new);
+        let x = close.or(shared).unwrap_or(aimed);
         self.try_at(x, self.unsharded(needed.max(line.doubt(aim) / 4.0)))?;
         self.judged = self.judged.filter(|&judged| judged != x);
         Ok(true)

@@ -8,11 +8,14 @@ use super::search::{AMPLE, Goal, Threshold, turn_within};
 use crate::base::Span;
 use crate::model::{Item, Metric, Num, Relation, Rule, Subject, Term};
 use crate::problem::{Answer, Event, Kind, Network, Question, Statistic};
-use crate::solve::{Problem, pose};
+use crate::solve::{Effort, Problem, pose};
 
 /// The share beyond a value changes about so many times faster than the value, and at most the second.
 const STEEPNESS: f64 = 3.0;
 const STEEPEST: f64 = 20.0;
+
+/// A share to the first precision settles a target whose limit is e to the second power away.
+const CLEAR: (f64, f64) = (0.3, 1.0);
 
 /// A quantity whose quantile is sought. It is `offset` plus what the question is about.
 struct Variable {
@@ -94,7 +97,7 @@ impl<'a> Evaluator<'a> {
                 Subject::Route(route) => Metric::Latency { route, share: None },
                 Subject::Traffic(_) | Subject::Calls(_) => return f64::MAX,
             };
-            self.with_at_most(crate::solve::Effort::Quick, |this| this.by_envelopes(&extreme, span))
+            self.with_at_most(Effort::Quick, |this| this.by_envelopes(&extreme, span))
                 .unwrap_or(Err(Fault(None)))
         } else if let Metric::DelayQuantile { route, .. } = *metric {
             self.worst_delay(route, span)
@@ -176,6 +179,19 @@ impl<'a> Evaluator<'a> {
 
     pub fn limits_a_quantile(&self, item: &Item) -> bool {
         self.limited_quantile(item).is_some()
+    }
+
+    /// The same as `compare`, for a target's last word. The share that is late is not shown, so it needs no more precision than the verdict.
+    pub fn compare_for_verdict(&mut self, item: &Item) -> Result<Comparison, Fault> {
+        let request = self.request();
+        let is_fine = request.effort == Effort::Full && request.session.precision < CLEAR.0;
+        if is_fine && request.session.pool.is_none() && self.limits_a_quantile(item) {
+            let rough = self.with(request.to_precision(CLEAR.0), |this| this.compare(item))?;
+            if rough.verdict() != Verdict::Undecided && rough.margin().abs() > CLEAR.1 {
+                return Ok(rough);
+            }
+        }
+        self.compare(item)
     }
 
     /// For a target that limits a quantile: the share that lies beyond the limit, against the share that may.

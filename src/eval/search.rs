@@ -38,6 +38,9 @@ const LOOSE_END: f64 = 0.25;
 /// The first trial moves so many times towards commoner events, if it would take long.
 const RETREATS: usize = 5;
 
+/// The values that a quantile is tried at lie this share of the precision apart.
+const GRID: f64 = 0.3;
+
 /// A trial whose probability is surely below this share of the limit tells the search enough.
 pub const AMPLE: f64 = 0.1;
 
@@ -204,6 +207,16 @@ impl Search<'_, '_> {
         let (request, safe) = (self.request, (pair.0.x - pair.1.x).signum());
         let mut log_step =
             (MAX_PLUNGE / (slope(&pair) * pair.0.x).min(self.goal.steepest)).clamp(ROUGHLY, 0.5);
+        // Only the slope and the direction of the pair matter to the trials.
+        let move_to = |pair: &mut Pair, x: f64| {
+            let shift = x - pair.0.x;
+            (pair.0.x, pair.1.x) = (x, pair.1.x + shift);
+            (pair.0.verdict, pair.1.verdict) = (Verdict::Undecided, Verdict::Undecided);
+        };
+        let start = self.on_grid(pair.0.x);
+        if start != pair.0.x {
+            move_to(&mut pair, start);
+        }
         for retreat in 0..=RETREATS {
             self.request = Request { is_hurried: retreat < RETREATS, ..request };
             let trial = self.try_probe(pair.0.x);
@@ -213,14 +226,20 @@ impl Search<'_, '_> {
             if !matches!(stop, Some(Stop::Outpaced(_))) || x == pair.0.x || x == 0.0 {
                 break;
             }
-            // Only the slope and the direction of the pair matter from here on.
-            let shift = x - pair.0.x;
-            for probe in [&mut pair.0, &mut pair.1] {
-                (probe.x, probe.verdict) = (probe.x + shift, Verdict::Undecided);
-            }
+            move_to(&mut pair, self.on_grid(x));
             log_step *= 2.0;
         }
         Ok(pair)
+    }
+
+    /// The quantiles of routes on one way lie close together, and their trials share samples only at the very same value.
+    pub fn on_grid(&self, x: f64) -> f64 {
+        let is_simulated = self.is_slow && self.goal.request.effort == Effort::Full;
+        if self.goal.is_judged || self.whole || !is_simulated {
+            return x;
+        }
+        let step = GRID * self.goal.precision();
+        ((x.ln() / step).round() * step).exp()
     }
 
     /// Whether a straight line between the two says where the target turns.

@@ -22,6 +22,8 @@ use std::time::{Duration, Instant};
 const FULL_REMEDIES: usize = 8;
 /// One target's remedies get the time that is left, over this.
 const REMEDY_SHARE: u32 = 8;
+/// Guessed remedies go on after the time limit, but for no longer than this in all.
+const ADVICE_OVERTIME: Duration = Duration::from_secs(1);
 /// A hole takes about so many simulations, and so gets that many turns at once.
 const TRIALS: u32 = 5;
 
@@ -62,19 +64,32 @@ impl<'a> Round<'a> {
 
     /// Gives the jobs that ran out of time.
     pub fn play(mut self, jobs: &[Job]) -> HashSet<Job> {
-        let mut advising = Duration::ZERO;
+        let (mut advising, mut overtime) = (Duration::ZERO, Duration::ZERO);
         for &job in jobs {
             if self.evaluator.request().session.is_abandoned() {
                 break;
             } else if !job.is_advice() {
                 self.perform(job);
-            } else if advising < self.runner.time_for_advice {
-                let began = Instant::now();
+            } else if advising < self.runner.time_for_advice
+                && overtime < ADVICE_OVERTIME
+                && !self.can_wait(job)
+            {
+                let (began, is_late) = (
+                    Instant::now(),
+                    matches!(job, Job::Remedies(_)) && self.evaluator.stop().is_some(),
+                );
                 self.perform(job);
                 advising += began.elapsed();
+                overtime += if is_late { began.elapsed() } else { Duration::ZERO };
             }
         }
         self.unfinished
+    }
+
+    /// Another round is to come, and nobody reads a remedy before the last but in the editor.
+    fn can_wait(&self, job: Job) -> bool {
+        let goes_on = !self.unfinished.is_empty() && self.evaluator.stop().is_none();
+        goes_on && matches!(job, Job::Remedies(_)) && !self.runner.for_editor
     }
 
     fn perform(&mut self, job: Job) {
@@ -474,8 +489,9 @@ pub fn evaluate(evaluator: &mut Evaluator, item: &Item) -> Result<Saved, Fault> 
     }
     // A bound that decides the target is worth more than a closer value that cannot.
     let request = evaluator.request();
-    let mut comparison =
-        evaluator.with(request.preferring(Preference::Safe), |evaluator| evaluator.compare(item));
+    let mut comparison = evaluator.with(request.preferring(Preference::Safe), |evaluator| {
+        evaluator.compare_for_verdict(item)
+    });
     if request.preference == Preference::Close
         && comparison.as_ref().is_ok_and(|found| found.verdict() == Verdict::Undecided)
     {
