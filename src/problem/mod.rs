@@ -17,6 +17,7 @@ mod ports;
 mod queue;
 mod shortcuts;
 mod slices;
+mod symmetry;
 mod views;
 
 pub use answer::{Answer, Kind, SMALLEST, Stop, Work};

@@ -1,11 +1,11 @@
-//! Answers a question about a network from a simpler one: without its idle nodes, and with like sources pooled.
+//! Answers a question about a network from a simpler one: without its idle nodes, and in a form that like routes have in common.
 
 use super::choice::Request;
 use super::family::{Problem, pose};
 use super::memory::{Memory, given};
 use super::methods::METHODS;
 use super::simulator::without_idle_nodes;
-use crate::problem::{Answer, Kind, NetworkProblem};
+use crate::problem::{Answer, Kind, Network, NetworkProblem};
 
 /// The nodes that are left out may take this share of the precision.
 const BUDGET: f64 = 0.5;
@@ -15,21 +15,27 @@ const LEAST_DOUBT: f64 = 1e-4;
 impl Memory {
     /// `None` if there is no simpler one.
     pub(super) fn reduced(&mut self, problem: &Problem, request: &Request) -> Option<Answer> {
-        let posed: &NetworkProblem = match problem {
-            Problem::Network(posed) | Problem::FluidStatistic(posed) => posed,
-            Problem::Classes(posed) if posed.is_markov_fluid() => posed,
+        let (posed, is_fluid): (&NetworkProblem, bool) = match problem {
+            Problem::Network(posed) | Problem::FluidStatistic(posed) => (posed, true),
+            Problem::Classes(posed) => (posed, posed.is_markov_fluid()),
+            Problem::Packets(posed) | Problem::PacketStatistic(posed) => (posed, false),
             _ => return None,
+        };
+        let in_common = |network: &Network| {
+            let pooled = is_fluid.then(|| network.with_marked_pooled()).flatten();
+            pooled.as_ref().unwrap_or(network).with_marked_branch_first().or(pooled)
         };
         let precision = request.session.precision;
         if METHODS.iter().any(|method| given(problem, method, &request.session) > 0.0) {
             return None;
         }
-        let Some(reduction) = without_idle_nodes(posed, BUDGET * precision) else {
-            let pooled = posed.network.with_marked_pooled()?;
-            let (pooled, 1.0) = pose(&pooled, pooled.end(), posed.question) else { return None };
-            return self.unreduced(&pooled, request).ok();
+        let reduction = is_fluid.then(|| without_idle_nodes(posed, BUDGET * precision));
+        let Some(reduction) = reduction.flatten() else {
+            let common = in_common(&posed.network)?;
+            let (common, 1.0) = pose(&common, common.end(), posed.question) else { return None };
+            return self.unreduced(&common, request).ok();
         };
-        let network = reduction.network.with_marked_pooled().unwrap_or(reduction.network);
+        let network = in_common(&reduction.network).unwrap_or(reduction.network);
         let (smaller, factor) = pose(&network, network.end(), posed.question);
         // With only a few precisions, questions that come down to the same one share its samples.
         let taken = ((10.0 * reduction.expected / precision).floor() + 1.0) / 10.0;
