@@ -232,12 +232,18 @@ impl Network {
 
     /// Whether all that passes a node goes on to the same next one, and so to the last.
     pub fn is_tree(&self) -> bool {
-        let mut next = vec![None; self.nodes.len()];
-        self.routes.iter().all(|route| {
-            route.path.last() == Some(&self.end())
-                && route.lags.is_empty()
-                && route.path.windows(2).all(|two| *next[two[0]].get_or_insert(two[1]) == two[1])
-        })
+        let ends_last = |route: &Route| route.path.last() == Some(&self.end());
+        self.routes.iter().all(ends_last) && !self.has_lags() && self.tree_to_end().is_some()
+    }
+
+    /// Gives the next node of each earlier one, if the routes that cross the last node form a tree.
+    pub fn tree_to_end(&self) -> Option<Vec<usize>> {
+        let mut next = vec![None; self.end()];
+        let ways = self.routes.iter().filter(|route| route.path.contains(&self.end()));
+        let is_tree = ways
+            .flat_map(|route| route.path.windows(2))
+            .all(|two| two[0] < two[1] && *next[two[0]].get_or_insert(two[1]) == two[1]);
+        is_tree.then(|| next.into_iter().map(Option::unwrap_or_default).collect())
     }
 
     /// On one node: whether the marked route has a fair sample of its queue's traffic, and so its fate.

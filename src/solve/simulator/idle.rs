@@ -5,13 +5,14 @@
 //! on their likeliest way to the event. What the node may then have held up makes the event likelier by a
 //! factor, which the approximation for a lower level gives.
 
+use super::busy::busy_chances;
 use super::has_other_ways;
 use super::past::bunching::{SHARES, held_up};
-use super::past::{Cause, is_spread};
+use super::past::{Cause, is_spread, splits};
 use crate::numeric::largest;
 use crate::problem::{Drain, Event, Inflow, Network, NetworkProblem, Question, Queue, Route};
 use crate::solve::tails::Tail;
-use crate::traffic::{Chain, FluidMix, Mix};
+use crate::traffic::{Chain, FluidMix};
 use std::cell::RefCell;
 use std::collections::HashMap;
 
@@ -21,6 +22,8 @@ const OFTEN: f64 = 0.02;
 const DEEPEST: f64 = 60.0;
 /// A node whose mere chance of being busy is so far below the answer needs no closer look.
 const NEGLIGIBLE: f64 = 1e-6;
+/// So does one that a route waits in, if that chance is so far below what the event's exponent says.
+const DORMANT: f64 = 1e-5;
 /// The approximation is worked out at so many levels below the cause's.
 const KNOTS: f64 = 16.0;
 
@@ -55,23 +58,57 @@ struct Lookout<'a> {
 
 /// It takes only Markov fluid. Leaves out as many nodes as change the answer by at most about the share `budget`, if there are any.
 pub fn without_idle_nodes(problem: &NetworkProblem, budget: f64) -> Option<Reduction> {
-    let (merged, places) = problem.network.merged();
-    let (network, end) = (&merged, Some(merged.end()).filter(|&end| end > 0)?);
-    let causes = Cause::all_of(problem).filter(|causes| !causes.is_empty())?;
     if has_other_ways(problem)
         || matches!(problem.question, Question::Whole(Event::BusyOverflow(_)))
     {
         return None;
     }
+    let Some(awake) = without_dormant_nodes(problem) else { return by_lookouts(problem, budget) };
+    let rest = NetworkProblem::new(awake.network.clone(), problem.question);
+    let further = by_lookouts(&rest, budget);
+    let with_both =
+        |further: Reduction| Reduction { doubt: further.doubt.plus(awake.doubt), ..further };
+    Some(further.map(with_both).unwrap_or(awake))
+}
+
+/// A wait at any node of a route adds to its delay. So such a node goes only if it is all but never busy,
+/// and then a share of the route's data changes by at most the share that finds it so.
+fn without_dormant_nodes(problem: &NetworkProblem) -> Option<Reduction> {
+    let marked = &problem.marked().filter(|_| is_spread(problem))?.mix;
+    let causes = match Cause::all_of(problem) {
+        Some(causes) => causes.into_iter().find(|cause| cause.is_enough(problem)),
+        None => splits(problem).filter(|_| !problem.network.has_classes())?.into_iter().next(),
+    };
+    let (cause, (merged, places)) = (causes?, problem.network.merged());
+    let wait = cause.level / cause.drain.capacity;
+    let counted = if problem.question.is_mean() { problem.question.of_wait(wait) } else { 1.0 };
+    let most = DORMANT * counted * (-cause.likeliest.exponent).exp();
+    let mixes = Vec::from_iter(merged.routes.iter().map(|route| route.mix.part()));
+    let mut met = busy_chances(&merged, &mixes, cause.likeliest.horizon + wait);
+    met.iter_mut().for_each(|busy| *busy *= marked.peak() / marked.mean());
+    let is_dormant = |node: usize| node < merged.end() && met[node] < most;
+    let absolute = (0..merged.end())
+        .filter(|&node| is_dormant(node))
+        .map(|node| met[node])
+        .reduce(|a, b| a + b)?;
+    let network = with_only(&problem.network, |node| !is_dormant(places[node]));
+    Some(Reduction { network, doubt: Doubt { relative: 0.0, absolute }, expected: 0.0 })
+}
+
+fn by_lookouts(problem: &NetworkProblem, budget: f64) -> Option<Reduction> {
+    let (merged, places) = problem.network.merged();
+    let (network, end) = (&merged, Some(merged.end()).filter(|&end| end > 0)?);
+    let causes = Cause::all_of(problem).filter(|causes| !causes.is_empty())?;
     let lookouts: Vec<Lookout> =
         causes.iter().map(|cause| Lookout::new(problem, network, cause)).collect::<Option<_>>()?;
-    let likeliest = lookouts[0].chance;
+    // A full buffer that is too small for the delay may be far likelier than the event.
+    let likeliest = lookouts.iter().find(|lookout| lookout.cause.is_enough(problem))?.chance;
+    let share = |lookout: &Lookout| (lookout.chance / likeliest).min(1.0);
     let is_subject = |node: usize| {
         node == end || (is_spread(problem) && problem.waits().any(|other| places[other] == node))
     };
-    let is_often_busy = |node: usize| {
-        lookouts.iter().any(|lookout| lookout.busy[node] * lookout.chance > OFTEN * likeliest)
-    };
+    let is_often_busy =
+        |node: usize| lookouts.iter().any(|lookout| lookout.busy[node] * share(lookout) > OFTEN);
     let mut is_kept = Vec::from_iter((0..=end).map(|node| is_subject(node) || is_often_busy(node)));
     loop {
         // A node that is kept may pass on what one that is left out has held up, and add its own to that.
@@ -87,9 +124,8 @@ pub fn without_idle_nodes(problem: &NetworkProblem, budget: f64) -> Option<Reduc
             !is_kept[node] && network.routes.iter().any(onward)
         };
         let doubt_of = |node: usize| {
-            let parts = lookouts
-                .iter()
-                .map(|lookout| (lookout.doubt(node, &is_left), lookout.chance / likeliest));
+            let parts =
+                lookouts.iter().map(|lookout| (lookout.doubt(node, &is_left), share(lookout)));
             parts.fold(Doubt::default(), |sum, (doubt, share)| {
                 sum.plus(Doubt { relative: share * doubt.relative, ..doubt })
             })
@@ -149,52 +185,7 @@ impl<'a> Lookout<'a> {
             })
         };
         let mixes: Vec<FluidMix> = network.routes.iter().zip(prices).map(twisted).collect();
-        let sum = |is_taken: &dyn Fn(&Route) -> bool| {
-            let taken = network.routes.iter().zip(&mixes).filter(|(route, _)| is_taken(route));
-            Mix::sum(taken.map(|(_, mix)| (mix, 1.0)))
-        };
-        let lately = |node: usize, mix: FluidMix, capacity: f64| {
-            let queue = Queue { mix, capacity };
-            if queue.never_fills() {
-                return if queue.drift(0.0) > 0.0 { 1.0 } else { 0.0 };
-            }
-            // Spells above the capacity come about as often as Pickands' constant says.
-            let (exponent, plain) = (-queue.instant_tilt().1, network.queue_at(node));
-            let draining = network.nodes[node].size.min(3.0 / plain.decay()) / -plain.mean_drift();
-            let looks = exponent.sqrt() * (point.horizon + draining)
-                / Inflow::of(&queue.mix).time_scales().0;
-            if plain.is_overloaded() { 1.0 } else { ((1.0 + looks) * (-exponent).exp()).min(1.0) }
-        };
-        let by_itself = |node: usize| {
-            lately(node, sum(&|route| route.path.contains(&node)), network.nodes[node].capacity)
-        };
-        let by_itself = Vec::from_iter((0..network.nodes.len()).map(by_itself));
-        // A busy buffer may send a route's traffic faster than its sources do.
-        let mut shakes = Vec::new();
-        for (node, feeders) in network.feeders().into_iter().enumerate() {
-            for feeder in feeders.into_iter().filter(|&feeder| network.nodes[feeder].size > 0.0) {
-                let is_fed = |route: &Route| {
-                    route.before(node).is_some_and(|way| way.last() == Some(&feeder))
-                };
-                let (fed, all) = (sum(&is_fed), sum(&|route| route.path.contains(&feeder)));
-                let speed_up = (network.nodes[feeder].capacity / all.mean()).max(1.0);
-                let faster =
-                    fed.map(|chain| Chain { rates: chain.potential(speed_up), ..chain.clone() });
-                let faster = Mix { base: speed_up * faster.base, ..faster };
-                let others = sum(&|route| route.path.contains(&node) && !is_fed(route));
-                let capacity = network.nodes[node].capacity;
-                let at_most = lately(node, Mix::sum([(&faster, 1.0), (&others, 1.0)]), capacity);
-                shakes.push((feeder, node, at_most));
-            }
-        }
-        let mut busy = by_itself.clone();
-        for _ in 0..network.nodes.len() {
-            let mut next = by_itself.clone();
-            shakes.iter().for_each(|&(feeder, node, chance)| {
-                next[node] = (next[node] + busy[feeder] * chance).min(1.0)
-            });
-            busy = next;
-        }
+        let busy = busy_chances(network, &mixes, point.horizon);
         let mut lookout = Lookout {
             problem,
             ports: network,

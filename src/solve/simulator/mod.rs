@@ -1,5 +1,6 @@
 //! Estimates for a network: by paths from the past, by splitting, or by one plain run.
 
+mod busy;
 pub mod flow;
 mod forward;
 mod idle;
@@ -111,4 +112,19 @@ pub fn least_events(problem: &NetworkProblem) -> f64 {
     MIN_SAMPLES
         * Forward::memory(problem)
         * Sources::new(&problem.network, Chain::clone).event_rate()
+}
+
+/// The same for `splitting`, whose blocks need not be as long as a rare burst.
+pub fn least_events_in_strata(problem: &NetworkProblem) -> f64 {
+    match Rarities::of(problem) {
+        rarities if rarities.can_force() => {
+            least_events(&rarities.quiet) + rarities.least_events_in_episodes()
+        }
+        _ => least_events(problem),
+    }
+}
+
+/// The events while the slowest queue fills and drains once.
+pub fn events_in_a_rise(problem: &NetworkProblem) -> f64 {
+    Forward::queue_memory(problem) * Sources::new(&problem.network, Chain::clone).event_rate()
 }

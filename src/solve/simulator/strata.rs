@@ -9,7 +9,7 @@ use super::splitting::Splitting;
 use crate::problem::{Answer, Network, NetworkProblem, Route};
 use crate::solve::rare::{Effect, Exposure, RARE, RareBurst, Split};
 use crate::solve::sampling::{
-    self, Batch, BlindSpot, Experiment, Failure, Moments, Session, Tally, pilot,
+    self, Batch, BlindSpot, Experiment, Failure, MIN_SAMPLES, Moments, Session, Tally, pilot,
 };
 use crate::traffic::Chain;
 
@@ -79,6 +79,13 @@ impl Rarities {
 
     pub fn can_force(&self) -> bool {
         self.bursts.iter().any(|(_, burst)| !matches!(burst.effect, Effect::Unforced))
+    }
+
+    pub fn least_events_in_episodes(&self) -> f64 {
+        let time: f64 = self.bursts.iter().map(|(_, burst)| burst.duration).sum();
+        MIN_SAMPLES / SAMPLES_PER_EPISODE
+            * time
+            * Sources::new(&self.quiet.network, Chain::clone).event_rate()
     }
 
     /// `known` is what a quiet second counts, if another estimator has found that.

@@ -67,12 +67,8 @@ struct Helper {
 impl Bunching {
     /// The likeliest cause comes first.
     pub fn of(problem: &NetworkProblem, causes: &[Cause]) -> Bunching {
-        let is_enough = |cause: &&Cause| {
-            problem.question.delay().is_none()
-                || problem.question.is_mean()
-                || cause.level < problem.network.nodes[cause.node].size
-        };
-        let Some(best) = causes.iter().find(is_enough).map(|cause| cause.likeliest.exponent) else {
+        let enough = causes.iter().find(|cause| cause.is_enough(problem));
+        let Some(best) = enough.map(|cause| cause.likeliest.exponent) else {
             return Bunching { unaided: f64::INFINITY, gain: f64::INFINITY, ..Bunching::default() };
         };
         let mut bunching = Bunching { shared: Cause::shared(problem, best), ..Bunching::default() };

@@ -4,9 +4,10 @@ use crate::base::Sort;
 use crate::numeric::smallest;
 use crate::problem::{Drain, Network, NetworkProblem, OperatingPoint};
 
-/// A mean is twisted towards so many levels of each node, of which those that add e to this power less are left out.
+/// A mean is twisted towards so many levels of each node.
 const RUNGS: i32 = 9;
-const MINOR: f64 = 4.0;
+/// A level or a way that adds e to this power less than the best one is left to the others' twists.
+pub const MINOR: f64 = 4.0;
 /// A cause whose exponent is so far above the best one's adds nothing.
 const REMOTE: f64 = 14.0;
 
@@ -22,8 +23,29 @@ pub struct Cause {
 impl Cause {
     /// `None` unless the node's capacity lies between the mean and the peak of its input.
     pub fn of(network: &Network, node: usize, level: f64) -> Option<Cause> {
-        let drain = Some(network.drain(node, level)).filter(Drain::has_tail)?;
-        Some(Cause { node, level, likeliest: drain.inflow.likeliest(drain.capacity, level), drain })
+        Cause::by(network.drain(node, level), node, level)
+    }
+
+    /// The same for a weighted sum of several nodes' contents, which is known by one `node` of them.
+    pub fn joint(
+        network: &Network,
+        node: usize,
+        parts: &[(f64, Drain)],
+        level: f64,
+    ) -> Option<Cause> {
+        Cause::by(Drain::sum(parts, network), node, level)
+    }
+
+    fn by(drain: Drain, node: usize, level: f64) -> Option<Cause> {
+        let likeliest = drain.has_tail().then(|| drain.inflow.likeliest(drain.capacity, level))?;
+        Some(Cause { node, level, drain, likeliest })
+    }
+
+    /// Whether it brings the event about alone. A full buffer may be too small for a delay.
+    pub fn is_enough(&self, problem: &NetworkProblem) -> bool {
+        problem.question.delay().is_none()
+            || problem.question.is_mean()
+            || self.level < problem.network.nodes[self.node].size
     }
 
     /// Gives what brings the event about, the likeliest first. It is `None` if no one node can.
@@ -46,8 +68,7 @@ impl Cause {
         };
         let mut causes: Vec<Cause> = problem.waits().filter_map(cause).collect();
         causes.sort_rising(|cause| cause.likeliest.exponent);
-        let is_enough = |cause: &&Cause| cause.level < network.nodes[cause.node].size;
-        let best = causes.iter().find(is_enough)?.likeliest.exponent;
+        let best = causes.iter().find(|cause| cause.is_enough(problem))?.likeliest.exponent;
         causes.retain(|cause| cause.likeliest.exponent <= best + REMOTE);
         Some(causes)
     }
@@ -67,10 +88,12 @@ impl Cause {
                 let own = network.mean_service(node);
                 (service / own, network.drain(node, own * delay / nodes.len() as f64))
             };
-            let drain = Some(Drain::sum(&Vec::from_iter(nodes.iter().map(part)), network))
-                .filter(Drain::has_tail)?;
-            let likeliest = drain.inflow.likeliest(drain.capacity, service * delay);
-            Some(Cause { node: nodes[0], level: service * delay, drain, likeliest })
+            Cause::joint(
+                network,
+                nodes[0],
+                &Vec::from_iter(nodes.iter().map(part)),
+                service * delay,
+            )
         };
         let sets = waits.windows(2).chain((waits.len() > 2).then_some(&waits[..]));
         sets.filter_map(cause).filter(|cause| cause.likeliest.exponent <= best + MINOR).collect()

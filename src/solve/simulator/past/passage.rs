@@ -97,13 +97,6 @@ impl Passage {
 
 /// Gives the next node of each earlier one, if the routes to the last node form a tree of FIFO nodes.
 fn tree_to(network: &Network, Cause { node, drain, .. }: &Cause) -> Option<Vec<usize>> {
-    let mut next = vec![None; *node];
-    let ways = network.routes.iter().filter(|route| route.path.contains(node));
-    let is_tree = *node == network.end()
-        && !network.has_classes()
-        && drain.inflow.rivals.is_empty()
-        && ways
-            .flat_map(|route| route.path.windows(2))
-            .all(|two| two[0] < two[1] && *next[two[0]].get_or_insert(two[1]) == two[1]);
-    is_tree.then(|| next.into_iter().map(Option::unwrap_or_default).collect())
+    let is_fifo = !network.has_classes() && drain.inflow.rivals.is_empty();
+    (*node == network.end() && is_fifo).then(|| network.tree_to_end())?
 }

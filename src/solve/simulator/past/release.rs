@@ -170,3 +170,44 @@ impl<'a> Release<'a> {
             - self.kinds.iter().map(log_mean).sum::<f64>()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::problem::Node;
+    use crate::traffic::{Chain, Mix, Phases};
+
+    /// Half of the first node's sources go on to the second.
+    fn parting(first_capacity: f64) -> (Network, Cause) {
+        let chain = Chain::on_off(1.0, &Phases::erlang(1, 1.0), &Phases::erlang(1, 3.0));
+        let route =
+            |path: &[usize]| Route::new(Mix::new([(chain.clone(), 20.0)]), path.into(), false);
+        let node = |capacity, origin| Node { capacity, size: 30.0, origin, ..Node::default() };
+        let network = Network {
+            nodes: vec![node(first_capacity, 0), node(19.0, 1)],
+            routes: vec![route(&[0]), route(&[0, 1]), route(&[1])],
+        };
+        let cause = Cause::of(&network, 1, 2.0).unwrap();
+        (network, cause)
+    }
+
+    #[test]
+    fn with_no_backlog_it_has_the_exponent_of_the_cause() {
+        let (network, cause) = parting(30.0);
+        let usual = Release::new(&network, &cause, 0).usual_exponent();
+        assert!((usual / cause.likeliest.exponent - 1.0).abs() < 1e-3, "{usual}");
+    }
+
+    #[test]
+    fn a_backlog_eases_the_rise_and_costs_more_at_a_faster_node() {
+        let exponent = |capacity: f64| {
+            let (network, cause) = parting(capacity);
+            let release = Release::new(&network, &cause, 0);
+            let way = release.likeliest(0.3, 1e3).unwrap();
+            assert!(way.of_rise < release.usual_exponent() && way.of_rise < way.exponent);
+            assert!(release.likeliest(0.3, 0.9 * way.exponent).is_none());
+            way.exponent
+        };
+        assert!(exponent(18.0) < exponent(24.0));
+    }
+}

@@ -3,17 +3,15 @@
 //! A small buffer is mostly either empty or full. So on each way some buffers are full, and one more holds the rest.
 //! A Gaussian model of the rates picks the ways that matter, and says how hard to twist for each of their nodes.
 
-use super::cause::Cause;
+use super::cause::{Cause, MINOR};
 use crate::base::Sort;
 use crate::numeric::dot;
-use crate::problem::{Drain, Inflow, NetworkProblem, Route};
+use crate::problem::{Inflow, NetworkProblem, Route};
 use crate::traffic::Chain;
 
 /// A path has ways for so many nodes at most, and so many of those get twists.
 const MOST_NODES: usize = 10;
 const MOST_WAYS: usize = 16;
-/// A way whose exponent is so far above the best one's is left to the others' twists.
-const MINOR: f64 = 4.0;
 /// Each sweep sets every node's tilt once.
 const SWEEPS: usize = 50;
 
@@ -106,9 +104,37 @@ fn cause(problem: &NetworkProblem, shares: &[Share]) -> Option<Cause> {
     let (network, total) = (&problem.network, shares.iter().map(|share| share.tilt).sum::<f64>());
     let twisted = || shares.iter().filter(|share| share.tilt > 0.0);
     let part = |share: &Share| (share.tilt / total, network.drain(share.node, share.level));
-    let drain =
-        Some(Drain::sum(&Vec::from_iter(twisted().map(part)), network)).filter(Drain::has_tail)?;
     let level = twisted().map(|share| share.tilt / total * share.level).sum();
-    let likeliest = drain.inflow.likeliest(drain.capacity, level);
-    Some(Cause { node: twisted().next()?.node, level, drain, likeliest })
+    Cause::joint(network, twisted().next()?.node, &Vec::from_iter(twisted().map(part)), level)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::problem::{Network, Node, Question};
+    use crate::traffic::{Mix, Phases};
+
+    /// A steady trickle crosses three nodes, each with sources of its own and a longest wait of 0.1 s.
+    fn ways(delay: f64) -> Option<Vec<Cause>> {
+        let chain = Chain::on_off(1.0, &Phases::erlang(1, 1.0), &Phases::erlang(1, 3.0));
+        let node = |origin| Node { capacity: 20.0, size: 2.0, origin, ..Node::default() };
+        let own = |node| Route::new(Mix::new([(chain.clone(), 40.0)]), vec![node], false);
+        let routes = (0..3).map(own).chain([Route::new(Mix::steady(0.01), vec![0, 1, 2], true)]);
+        let network = Network { nodes: (0..3).map(node).collect(), routes: routes.collect() };
+        splits(&NetworkProblem::new(network, Question::Late(delay)))
+    }
+
+    #[test]
+    fn independent_nodes_add_their_exponents() {
+        let exponents =
+            |delay| Vec::from_iter(ways(delay).unwrap().iter().map(|way| way.likeliest.exponent));
+        let (one, two, three) = (exponents(0.099), exponents(0.199), exponents(0.299));
+        assert_eq!([one.len(), two.len(), three.len()], [3, 3, 1]);
+        assert!((two[0] / one[0] - 2.0).abs() < 0.02 && (three[0] / one[0] - 3.0).abs() < 0.03);
+    }
+
+    #[test]
+    fn no_way_leads_past_the_longest_delay() {
+        assert!(ways(0.31).is_none());
+    }
 }
