@@ -51,6 +51,7 @@ pub const ESTIMATORS: &[Estimator] = &[
     default("busy_paths", "importance", 0.15),
     default("packet_paths", "importance", 0.15),
     default("route_losses", "importance", 0.1),
+    default("route_delays", "importance", 0.1),
     default("near_peak", "importance", 0.1),
     default("quantiles", "importance", 0.05),
     default("holes", UNASKED, 0.05),

@@ -4,7 +4,7 @@
 use crate::numeric::largest;
 use crate::problem::{Answer, ClassNetwork, Inflow, NetworkProblem, blocking_decay};
 use crate::solve::sampling::{Failure, Session};
-use crate::solve::simulator::past::{self, Bunching, Cause, is_seldom_on};
+use crate::solve::simulator::past::{self, Bunching, Cause, Strands, is_seldom_on};
 use crate::solve::simulator::{self, COMMON, despite_rare_bursts, has_other_ways, untwisted};
 use crate::traffic::Chain;
 
@@ -47,15 +47,16 @@ fn is_blocked(problem: &NetworkProblem, exponent: f64) -> bool {
     !problem.question.is_mean() && (2.0 * COMMON..exponent + NEGLIGIBLE).contains(&blocking)
 }
 
-fn twisted(problem: &NetworkProblem, session: &Session) -> Result<Answer, Failure> {
-    let problem = &ClassNetwork::of(problem).map_err(|_| Failure::Unsuited)?;
+fn twisted(asked: &NetworkProblem, session: &Session) -> Result<Answer, Failure> {
+    let strands = &Strands::of(asked);
+    let problem = &ClassNetwork::of(&strands.drawn).map_err(|_| Failure::Unsuited)?;
     let (network, end) = (&problem.network, problem.network.end());
     let is_twistable = !network.is_heavy() && !problem.counts_packets();
     let causes = is_twistable.then(|| Cause::all_of(problem)).flatten().ok_or(Failure::Unsuited)?;
     let exponent = causes.first().map_or(0.0, |cause| cause.likeliest.exponent);
     let is_overloaded = network.offered(end).mean() >= network.mean_service(end);
     if exponent < COMMON && network.is_one_port() && (is_overloaded || !causes.is_empty()) {
-        return untwisted(problem, session);
+        return untwisted(asked, session);
     } else if exponent < COMMON || defeats_the_twist(problem) || is_blocked(problem, exponent) {
         return Err(Failure::Unsuited);
     }
@@ -64,7 +65,7 @@ fn twisted(problem: &NetworkProblem, session: &Session) -> Result<Answer, Failur
     bunching.gain += largest(causes.iter().map(|cause| later_gain(problem, cause)));
     let is_skewed = network.has_packets() && network.peers(end).next().is_some();
     let precision = if is_skewed { session.precision.min(COARSEST) } else { session.precision };
-    past::estimate(problem, network, causes, &bunching, &Session { precision, ..*session })
+    past::estimate(strands, network, causes, &bunching, &Session { precision, ..*session })
 }
 
 fn defeats_the_twist(problem: &NetworkProblem) -> bool {

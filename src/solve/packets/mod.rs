@@ -8,11 +8,10 @@ mod cycles;
 pub mod exact;
 
 use super::sampling::{Failure, Session};
-use super::simulator::past::{Bunching, Cause, is_seldom_on, is_spread};
+use super::simulator::past::{Bunching, Cause, Strands, defeats_the_twist, is_spread};
 use super::simulator::{self, COMMON, has_other_ways, past, untwisted};
 use crate::numeric::largest;
 use crate::problem::{Answer, HEAVY_SIZES, NetworkProblem, PacketNetwork};
-use crate::traffic::Chain;
 
 /// A packet is large if it is so many deviations above the mean.
 const LARGE: f64 = 6.0;
@@ -51,7 +50,11 @@ fn explained(problem: &PacketNetwork, outcome: Result<Answer, Failure>) -> Resul
 fn from_the_past(problem: &PacketNetwork, session: &Session) -> Result<Answer, Failure> {
     let (network, level) = (&problem.network, problem.level_in_data());
     let (queue, is_alone) = (network.queue_at(network.end()), network.nodes.len() == 1);
-    if defeats_the_twist(problem) {
+    let is_defeated = match is_alone {
+        true => network.last().in_packets,
+        false => is_spread(problem) || defeats_the_twist(problem),
+    };
+    if is_defeated || network.is_heavy() {
         return Err(Failure::Unsuited);
     }
     let cause = Cause::of(network, network.end(), level);
@@ -61,29 +64,13 @@ fn from_the_past(problem: &PacketNetwork, session: &Session) -> Result<Answer, F
         (COMMON..700.0, Some(cause)) => {
             let mut bunching = Bunching::of_packets(network, &cause);
             bunching.gain += gain_by_sizes(problem, cause.likeliest.tilt);
-            past::estimate(problem, network, vec![cause], &bunching, session)
+            past::estimate(&Strands::unshared(problem), network, vec![cause], &bunching, session)
         }
         _ if is_alone && queue.decay() * level > 700.0 && queue.decay().is_finite() => {
             Ok(Answer::at_most(0.0))
         }
         _ => Err(Failure::Unsuited),
     }
-}
-
-fn defeats_the_twist(problem: &PacketNetwork) -> bool {
-    let network = &problem.network;
-    let is_overloaded = |node: usize| network.queue_at(node).is_overloaded();
-    let is_seldom = |(chain, _): (&Chain, f64)| is_seldom_on(chain);
-    network.is_heavy()
-        || match network.nodes.len() {
-            1 => network.last().in_packets,
-            nodes => {
-                is_spread(problem)
-                    || network.has_lags()
-                    || (0..nodes).any(is_overloaded)
-                    || network.offered(network.end()).sources().any(is_seldom)
-            }
-        }
 }
 
 /// The twist takes packets for data, which gives some paths a weight of e to this power. Each hop holds a whole packet back

@@ -27,11 +27,11 @@ mod two_states;
 pub use bunching::Bunching;
 pub use cause::{Cause, is_spread};
 pub use splits::splits;
+pub use strands::Strands;
 
 use super::flow::Pipes;
 use super::forward::{Forward, Sources, State};
 use super::splitting::Splitting;
-use crate::numeric::dot;
 use crate::problem::{Answer, Event, Network, NetworkProblem, Question};
 use crate::solve::sampling::{
     self, Batch, Common, Experiment, Failure, Moments, Run, Session, Tally,
@@ -40,10 +40,9 @@ use crate::traffic::{Chain, TrafficSource};
 use forgetting::Forgetting;
 use history::History;
 use lulls::Lulls;
-use rand::Rng;
 use replay::{Rates, Replay};
 use spells::Spells;
-use strands::Strands;
+use strands::Part;
 use twists::Twists;
 
 /// A source is seldom on if its mean is below this share of its peak rate.
@@ -76,13 +75,6 @@ struct Paths<'a> {
     part: Option<Part<'a>>,
 }
 
-/// The part of the node's loss that the question is about, if other questions take others from the same paths.
-struct Part<'a> {
-    factors: Vec<f64>,
-    common: &'a Common,
-    name: Vec<u64>,
-}
-
 /// What a sample needs, kept from one to the next.
 struct Scratch {
     history: History,
@@ -92,44 +84,25 @@ struct Scratch {
     log_densities: Vec<f64>,
 }
 
-/// `guide` is the problem's network, or one with the same sources at other rates. The likeliest of its
+/// `guide` is the drawn problem's network, or one with the same sources at other rates. The likeliest of its
 /// `causes` comes first. The interval allows for one path of a way that the twists seldom take.
 pub fn estimate(
-    problem: &NetworkProblem,
-    guide: &Network,
-    causes: Vec<Cause>,
-    bunching: &Bunching,
-    session: &Session,
-) -> Result<Answer, Failure> {
-    let Some(Strands { problem, factors }) =
-        Strands::of(problem).filter(|_| std::ptr::eq(guide, &problem.network))
-    else {
-        return by_paths(Forward::new(problem, session)?, guide, causes, bunching, None, session);
-    };
-    let causes =
-        Cause::all_of(&problem).filter(|causes| !causes.is_empty()).ok_or(Failure::Unsuited)?;
-    let (bunching, mut forward) =
-        (Bunching::of(&problem, &causes), Forward::new(&problem, session)?);
-    forward.pipes = Pipes::by_route(&problem.network, problem.question);
-    forward.known_base = Some(forward.base);
-    let alone = Common::default();
-    let part =
-        Part { factors, common: session.common.unwrap_or(&alone), name: problem.fingerprint() };
-    by_paths(forward, &problem.network, causes, &bunching, Some(part), session)
-}
-
-fn by_paths(
-    forward: Forward,
+    Strands { asked, drawn: problem, factors }: &Strands,
     guide: &Network,
     mut causes: Vec<Cause>,
     bunching: &Bunching,
-    part: Option<Part>,
     session: &Session,
 ) -> Result<Answer, Failure> {
     if bunching.is_too_heavy() {
         return Err(Failure::Unsuited);
     }
-    let problem = forward.problem;
+    let (mut forward, unshared) = (Forward::new(problem, session)?, Common::default());
+    let common = session.common.unwrap_or(&unshared);
+    let part = (!factors.is_empty()).then(|| Part { factors, common, name: problem.fingerprint() });
+    let of_route = part.as_ref().map(|_| Forward::new(asked, session)).transpose()?;
+    if part.is_some() && asked.question == Question::RouteLoss {
+        forward.pipes = Pipes::by_route(&problem.network, problem.question);
+    }
     let (backward, event) = (Sources::new(guide, Chain::reversed), problem.event());
     // A guide is exact behind links. But it has no backlog where a buffer has one, so it would forget too soon.
     let mut hops = guide.nodes.iter().zip(&problem.network.nodes);
@@ -150,10 +123,11 @@ fn by_paths(
     if let Some(spells) = spells {
         causes = vec![Cause::of(guide, guide.end(), spells.middle()).ok_or(Failure::Unsuited)?];
     }
-    let denominator = match (forward.known_base, event) {
+    let counted = of_route.as_ref().unwrap_or(&forward);
+    let denominator = match (counted.known_base, event) {
         (Some(_), _) => None,
-        (None, Event::BusyOverflow(_)) => Some(Splitting::for_starts(&forward, session)?),
-        (None, _) => Some(Splitting::plain(&forward)),
+        (None, Event::BusyOverflow(_)) => Some(Splitting::for_starts(counted, session)?),
+        (None, _) => Some(Splitting::plain(counted)),
     };
     let deviation =
         (problem.network.offered(problem.network.end()).variance() / forward.memory).sqrt();
@@ -245,35 +219,14 @@ impl Paths<'_> {
         )
     }
 
-    fn run_for(&self, part: &Part, batch: &mut Batch) -> Option<Tally> {
-        let drawn = part.common.rows(&part.name, batch.random.next_u64(), || {
-            let (mut scratch, mut run) =
-                (self.scratch(), Run::new(&mut batch.random, batch.halted));
-            let mut rows = Vec::new();
-            for _ in 0..batch.samples {
-                let weight = self.sample(&mut scratch, &mut run)?;
-                if weight > 0.0 {
-                    rows.extend(
-                        scratch
-                            .state
-                            .flow
-                            .loss_shares(&self.forward.pipes)
-                            .map(|share| weight * share),
-                    );
-                }
-            }
-            Some((rows, run.events).into())
-        })?;
-        let weights = drawn.0.chunks(part.factors.len()).map(|row| dot(row, &part.factors));
-        let numerator = Moments::of(batch.samples, weights);
-        // The weight that may occur is one of the whole loss, and a route may lose more than its share.
-        let whole = drawn.0.iter().sum::<f64>();
-        let unseen = self.unseen * if whole > 0.0 { numerator.sum / whole } else { 0.0 };
-        Some(Tally {
-            numerator: numerator.allowing_for(unseen),
-            denominator: None,
-            events: drawn.1,
-        })
+    /// Adds the denominator to a batch, and all the events of the run.
+    fn tally(&self, numerator: Moments, run: &mut Run) -> Option<Tally> {
+        let blocks = numerator.count as usize / if self.is_smooth { 16 } else { 4 };
+        let denominator = match &self.denominator {
+            Some(splitting) => Some(splitting.moments(blocks, run)?[1]),
+            None => None,
+        };
+        Some(Tally { numerator, denominator, events: run.events })
     }
 
     /// Nothing counts unless the last node holds more than this.
@@ -331,16 +284,7 @@ impl Experiment for Paths<'_> {
         let weights: Vec<f64> = (0..batch.samples)
             .map(|_| self.sample(&mut scratch, &mut run))
             .collect::<Option<_>>()?;
-        let blocks = batch.samples / if self.is_smooth { 16 } else { 4 };
-        let denominator = match &self.denominator {
-            Some(splitting) => Some(splitting.moments(blocks, &mut run)?[1]),
-            None => None,
-        };
-        Some(Tally {
-            numerator: Moments::of(batch.samples, weights).allowing_for(self.unseen),
-            denominator,
-            events: run.events,
-        })
+        self.tally(Moments::of(batch.samples, weights).allowing_for(self.unseen), &mut run)
     }
 
     fn log_scale(&self) -> f64 {
@@ -348,7 +292,8 @@ impl Experiment for Paths<'_> {
     }
 
     fn has_growing_batches(&self) -> bool {
-        self.denominator.is_some() && !self.is_smooth
+        // Each of many routes has only a short turn, and a batch that is cut short is lost.
+        self.denominator.is_some() && !self.is_smooth && self.part.is_none()
     }
 }
 
@@ -356,4 +301,13 @@ impl Experiment for Paths<'_> {
 /// paths on which its burst has just ended would weigh much, and never be drawn.
 pub fn is_seldom_on(chain: &Chain) -> bool {
     chain.mean() < SELDOM * chain.peak()
+}
+
+/// It takes only FIFO nodes. What gets past one that is overloaded is nothing like its sources.
+pub fn defeats_the_twist(problem: &NetworkProblem) -> bool {
+    let (network, end) = (&problem.network, problem.network.end());
+    let is_seldom = |(chain, _): (&Chain, f64)| is_seldom_on(chain);
+    (0..=end).any(|node| network.queue_at(node).is_overloaded())
+        || (end > 0 && network.offered(end).sources().any(is_seldom))
+        || network.has_lags()
 }
