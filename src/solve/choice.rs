@@ -1,9 +1,5 @@
 //! Chooses the methods for a problem. Nothing else does.
 
-use super::tails::paths;
-
-use super::simulator;
-
 use super::family::Problem;
 use super::methods::{METHODS, Method};
 use super::sampling::{Pool, Session};
@@ -71,7 +67,7 @@ impl<'a> Request<'a> {
     }
 
     /// Whether any method will do, however long it takes.
-    fn is_open(&self) -> bool {
+    pub(super) fn is_open(&self) -> bool {
         self.method.is_none() && self.may_hand_over && self.effort == Effort::Full
     }
 
@@ -132,66 +128,11 @@ impl Method {
     }
 }
 
-/// On a path of packets, splitting needs about so many times fewer events than with fluid.
-const PACKETS_SOONER: f64 = 16.0;
-/// No estimator is left for one that has yet to be tried, until it needs some more events than this.
-pub const LEAST_RIVAL_EVENTS: f64 = 1e6;
-
-/// The first guesses at the events that an estimator needs are for this precision.
-const USUAL_PRECISION: f64 = 0.1;
-
-/// An estimator, and the events that it is expected to need.
-pub type Rival = (&'static Method, f64);
-
-/// A simulation is slow if it needs so many times the events of the shortest plain run.
-const SLOW: f64 = 5.0;
-
-/// The events beyond which a simulation gives up.
-pub fn most_events(problem: &Problem, request: &Request) -> f64 {
-    let posed = problem.simulated().filter(|_| request.is_hurried);
-    posed.map_or(f64::INFINITY, |posed| {
-        SLOW * simulator::least_events(posed).max(LEAST_RIVAL_EVENTS)
-    })
-}
-
 /// Whether idle nodes may be left out, in place of a simulation of them all.
 pub fn may_reduce(problem: &Problem, request: &Request) -> bool {
     request.is_open()
         && !matches!(problem, Problem::Regulated(_))
         && !METHODS[0].suits(problem, request.effort)
-}
-
-/// The estimators that take turns on a problem, if none is asked for, as they stand before any is tried.
-pub fn rivals(problem: &Problem, request: &Request) -> Vec<Rival> {
-    let Some(posed) = problem.simulated().filter(|_| request.is_open() && !problem.is_evident())
-    else {
-        return Vec::new();
-    };
-    let least = simulator::least_events(posed).max(LEAST_RIVAL_EVENTS);
-    // The exponent alone makes an event too likely, if anything, but it misses one large packet.
-    let refined =
-        Method::named("refined").and_then(|method| (method.solve)(problem, &request.session).ok());
-    let is_tilted =
-        (!posed.network.has_classes() || !posed.network.has_packets()) && !posed.counts_packets();
-    let by_exponent =
-        if is_tilted { paths::by(posed, |tail| tail.large_deviations()).value } else { 0.0 };
-    let chance = by_exponent.max(refined.map_or(0.0, |answer| answer.value));
-    let rarity = -chance.clamp(1e-20, 1.0).ln();
-    let least = least * (USUAL_PRECISION / request.session.precision).powi(2).max(1.0);
-    // An event of splitting takes twice as long as a plain one, since it looks at the score.
-    let splitting = 2.0 * least * (2.0 + rarity * rarity / 10.0);
-    let is_packet_path = posed.network.has_packets() && !posed.network.is_one_port();
-    let splitting = if is_packet_path { splitting / PACKETS_SOONER } else { splitting };
-    let expected = [
-        ("splitting", splitting),
-        ("importance", if request.leader.is_some() { splitting } else { 1.0 }),
-        ("direct", least * (1.0 + rarity.exp() / 100.0)),
-    ];
-    let leads = |name| request.leader.is_some_and(|leader| leader.name == name);
-    let named = expected.into_iter().filter_map(|(name, events)| {
-        Some((Method::named(name)?, if leads(name) { 1.0 } else { events }))
-    });
-    named.filter(|rival| rival.0.suits(problem, request.effort)).collect()
 }
 
 /// Gives the methods to try in turn, or why the one asked for does not apply. Short of full effort, a

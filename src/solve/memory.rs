@@ -1,9 +1,10 @@
 //! Runs methods, and remembers their work so that no question is answered twice.
 
 use super::calls::Staircases;
-use super::choice::{Request, choose, may_reduce, rivals};
+use super::choice::{Request, choose, may_reduce};
 use super::family::Problem;
 use super::methods::Method;
+use super::rivals::rivals;
 use super::sampling::{Common, Failure, Ledger, Session, count};
 use crate::base::lock;
 use crate::numeric::digest;

@@ -18,6 +18,7 @@ mod race;
 mod rare;
 mod reduction;
 mod regulated;
+mod rivals;
 pub mod sampling;
 mod simulator;
 mod slotted;

@@ -1,12 +1,15 @@
 //! Lets estimators take turns, so that none stalls a question that another would finish.
 
-use super::choice::{LEAST_RIVAL_EVENTS, Request, Rival, most_events};
+use super::choice::Request;
 use super::family::Problem;
 use super::memory::{Entry, Memory, given, handing_over, key};
+use super::rivals::{Rival, most_events};
 use super::sampling::{Failure, Session};
 use crate::base::Sort;
 use crate::problem::{Answer, Kind, Stop};
 
+/// No estimator is left for another until it needs some more events than this.
+const LEAST_RIVAL_EVENTS: f64 = 2.5e5;
 /// Where no other estimator suits, plain sampling looks for the event as if it had a rival that needs so many events.
 const LAST_RESORT_EVENTS: f64 = 1e8;
 

@@ -102,3 +102,74 @@ fn like_sources_on_one_path_share_one_estimate() {
         assert_agree(&found[0], &by(model, &format!("{metric}(few)"), "direct"), metric);
     }
 }
+
+#[test]
+fn routes_on_one_way_get_their_own_delays_from_the_same_paths() {
+    let model = "buffer a { capacity: 7 bps, size: 2 bit }
+        buffer q { capacity: 7.5 bps, size: 4 bit }
+        route smooth = 8 * onoff(1 bps, 1 s, 3 s) + constant(0.2 bps) via a -> q
+        route bursty = onoff(2 bps, 1 s, 12 s) via a -> q
+        route steady = constant(0.3 bps) via a -> q
+        route other = 3 * onoff(1 bps, 1 s, 3 s) via q\n";
+    let show = |route: &&str| format!("show mean_delay({route}) using importance\n");
+    let routes = ["smooth", "bursty", "steady"];
+    let together = results(&format!("{model}{}", String::from_iter(routes.iter().map(show))));
+    for (route, found) in routes.iter().zip(&together) {
+        assert_eq!(found["method"], "importance");
+        assert_agree(found, &by(model, &format!("mean_delay({route})"), "direct"), route);
+        assert_eq!(found["value"], results(&format!("{model}{}", show(route)))[0]["value"]);
+    }
+    assert!(value(&together[1]) > 3.0 * value(&together[2]));
+}
+
+#[test]
+fn routes_through_like_branches_share_one_estimate() {
+    for traffic in ["6 * onoff(1 bps, 1 s, 2 s)", "packets(rate: 2/s, size: 1 bit)"] {
+        let model = format!(
+            "buffer q {{ capacity: 9 bps, size: 4 bit }}
+            for i in 1..3 {{
+              buffer edge[i] {{ capacity: [4, 3, 4][i] * 1 bps, size: 3 bit }}
+              route r[i] = {traffic} via edge[i] -> q
+            }}\n"
+        );
+        let found = results(&format!("{model}for i in 1..3 {{ show mean_delay(r[i]) }}"));
+        assert_close(value(&found[0]), value(&found[2]), 1e-9);
+        assert!(value(&found[1]) > 1.3 * value(&found[2]));
+        for (route, found) in (1..).zip(&found).skip(1) {
+            assert_agree(found, &by(&model, &format!("mean_delay(r[{route}])"), "direct"), &model);
+        }
+    }
+}
+
+#[test]
+fn a_node_of_a_route_is_left_out_of_its_delay_only_if_it_is_all_but_never_busy() {
+    let model = |first: f64| {
+        format!(
+            "buffer q {{ capacity: 7 bps, size: 6 bit }}
+            for i in 1..2 {{
+              buffer edge[i] {{ capacity: [{first}, 19][i] * 1 bps, size: 9 bit }}
+              route r[i] = (20 + i) * onoff(1 bps, 1 s, 12 s) via edge[i] -> q
+            }}\n"
+        )
+    };
+    for (first, are_alike) in [(19.0, true), (5.5, false)] {
+        let found = results(&format!("{}for i in 1..2 {{ show mean_delay(r[i]) }}", model(first)));
+        assert_eq!((value(&found[0]) / value(&found[1]) - 1.0).abs() < 1e-9, are_alike);
+        assert_agree(&found[0], &by(&model(first), "mean_delay(r[1])", "direct"), "r[1]");
+    }
+}
+
+#[test]
+fn the_first_turn_goes_to_the_estimator_that_suits_the_model() {
+    let common = "buffer a { capacity: 12 bps }
+        buffer q { capacity: 10 bps, size: 9 bit }
+        route r = packets(rate: 6/s, size: exponential(1 bit)) via a -> q";
+    let slow_source = "buffer a { capacity: 5 bps, size: 1 bit }
+        buffer q { capacity: 4 bps, size: 1 bit }
+        route r = 8 * onoff(1 bps, 1 s, 3 s) via a -> q
+        route s = onoff(4 bps, 1000 s, 1000000 s) via q";
+    for (model, method) in [(common, "direct"), (slow_source, "splitting")] {
+        let found = &report_at(&format!("{model}\nshow loss(q)"), 0.1, 1)["results"][0];
+        assert!(found["method"] == method && found["notes"].is_null(), "{found}");
+    }
+}
