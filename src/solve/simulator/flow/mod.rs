@@ -9,70 +9,24 @@ mod lags;
 mod losses;
 mod meter;
 mod packets;
+mod pipes;
 mod ports;
+mod rates;
 
 pub use meter::Meter;
+pub use pipes::Pipes;
 
-use crate::base::Sort;
-use crate::model::Policy;
-use crate::problem::{self, Network, Question, Route, Statistic};
-use crate::traffic::Stream;
-use lags::{Arrival, Cargo};
+use lags::Arrival;
 use losses::Losses;
 use meter::Piece;
 use packets::Packet;
-use ports::{Port, Turn};
+use pipes::Pipe;
+use ports::Turn;
 use std::collections::VecDeque;
-use std::ops::Range;
 
 /// A drift below this share of the capacity counts as none. Rates are kept by adding up their changes, so they gather
 /// rounding errors.
 const TOLERANCE: f64 = 1e-10;
-
-/// In a cycle, a busy node does not pass on a change below this share of its capacity, which would go round for ever.
-const ECHO: f64 = 1e-9;
-/// Links in a cycle depend on each other at once. After so many updates, each takes only half its step.
-const UNDAMPED: usize = 64;
-/// Priorities that differ round a cycle may never settle. After so many updates of each node, the rates stand.
-const MOST_UPDATES: usize = 4096;
-
-/// A stream is the data in a node that has the same way ahead of it.
-pub struct Pipes {
-    nodes: Vec<Pipe>,
-    ports: Vec<Port>,
-    /// For each stream, it holds the node and stream that it goes on in, and whether it will reach the last port.
-    onward: Vec<(Option<(usize, usize)>, bool)>,
-    /// For each stream, it holds the time to its next node.
-    lags: Vec<f64>,
-    /// A packet's own sending counts as a part of its wait.
-    counts_sending: bool,
-    /// For each route, it holds its first node and stream.
-    entries: Vec<(usize, usize)>,
-    marked_at_end: Option<usize>,
-    /// If the routes' losses are told apart, it holds each one's stream in the last node.
-    ends: Vec<Option<usize>>,
-    has_cycle: bool,
-    /// The meter leaves out so much of the last node's content, which is tokens.
-    unmetered: f64,
-}
-
-struct Pipe {
-    capacity: f64,
-    size: f64,
-    /// A regulator passes data on at once while its content is below this.
-    burst: f64,
-    streams: Range<usize>,
-    /// Its output's mix changes: it has several streams, or packets that hold the fluid up.
-    is_mixed: bool,
-    has_fluid: bool,
-    /// Nothing that leaves it matters any more.
-    is_sink: bool,
-    /// The most packets that it holds, where it counts them. Its `size` is then infinite.
-    places: Option<usize>,
-    policy: Policy,
-    /// The port that it shares, if it does.
-    port: Option<usize>,
-}
 
 #[derive(Clone, Copy, Default)]
 struct NodeState {
@@ -120,97 +74,6 @@ pub struct Flow {
     soonest: f64,
     /// The nodes whose inputs have changed, the first one last.
     stale: Vec<usize>,
-}
-
-impl Pipes {
-    pub fn new(network: &Network, question: Question) -> Pipes {
-        let is_followed = |route: &Route| {
-            route.is_marked && (question == Question::RouteLoss || route.mix.has::<Stream>())
-        };
-        Pipes::with_tags(network, question, &|route, _| is_followed(&network.routes[route]).into())
-    }
-
-    /// The same with each route's data kept apart up to the last node.
-    pub fn by_route(network: &Network, question: Question) -> Pipes {
-        let tag = |route: usize, from: usize| {
-            if network.routes[route].path[from..].contains(&network.end()) { 2 + route } else { 0 }
-        };
-        let mut pipes = Pipes::with_tags(network, question, &tag);
-        let end = |&entry: &(usize, usize)| {
-            let mut way = std::iter::successors(Some(entry), |place| pipes.onward[place.1].0);
-            Some(way.find(|place| place.0 == network.end())?.1)
-        };
-        pipes.ends = pipes.entries.iter().map(end).collect();
-        pipes
-    }
-
-    /// Data with different tags is in different streams. A tag is given by route and step, and 1 is the marked route's.
-    fn with_tags(
-        network: &Network,
-        question: Question,
-        tag: &dyn Fn(usize, usize) -> usize,
-    ) -> Pipes {
-        let key = |route: usize, from: usize| {
-            let Route { path, lags, .. } = &network.routes[route];
-            let lags = Vec::from_iter(lags.iter().skip(from).map(|lag| lag.to_bits()));
-            (
-                &path[from..],
-                tag(route, from),
-                if lags.iter().all(|&lag| lag == 0) { Vec::new() } else { lags },
-            )
-        };
-        let places = (0..network.routes.len())
-            .flat_map(|route| (0..network.routes[route].path.len()).map(move |from| (route, from)));
-        let mut streams =
-            Vec::from_iter(places.map(|(route, from)| (key(route, from), route, from)));
-        streams.sort_with(|a, b| a.0.cmp(&b.0));
-        streams.dedup_by(|a, b| a.0 == b.0);
-        let keys = Vec::from_iter(streams.iter().map(|stream| &stream.0));
-        let place = |key: (&[usize], usize, Vec<u64>)| {
-            Some((*key.0.first()?, keys.binary_search(&&key).ok()?))
-        };
-        let first_in = |node: usize| keys.partition_point(|key| key.0[0] < node);
-        let mut has_packets = vec![false; network.nodes.len()];
-        let mut has_fluid = vec![false; network.nodes.len()];
-        for route in &network.routes {
-            for &node in &route.path {
-                has_packets[node] |= route.mix.has::<Stream>();
-                has_fluid[node] |= !route.mix.is_packets();
-            }
-        }
-        let shared = Vec::from_iter(network.ports().filter(|port| port.len() > 1));
-        let last_port = network.port(network.end());
-        let pipe = |(id, node): (usize, &problem::Node)| Pipe {
-            capacity: node.capacity,
-            size: if node.in_packets { f64::INFINITY } else { node.size },
-            burst: node.burst,
-            streams: first_in(id)..first_in(id + 1),
-            is_mixed: first_in(id + 1) > first_in(id) + 1 || has_packets[id],
-            has_fluid: has_fluid[id] || !has_packets[id],
-            is_sink: last_port == (id..id + 1)
-                && keys[first_in(id)..].iter().all(|key| key.0.len() == 1),
-            places: node.in_packets.then_some(node.size as usize),
-            policy: node.policy,
-            port: shared.iter().position(|port| port.contains(&id)),
-        };
-        Pipes {
-            nodes: network.nodes.iter().enumerate().map(pipe).collect(),
-            ports: shared.iter().map(|port| Port::new(network, port.clone())).collect(),
-            onward: streams
-                .iter()
-                .map(|&((path, ..), route, from)| {
-                    (place(key(route, from + 1)), path.iter().any(|node| last_port.contains(node)))
-                })
-                .collect(),
-            lags: streams.iter().map(|&(_, route, from)| network.routes[route].lag(from)).collect(),
-            counts_sending: matches!(question, Question::Statistic(Statistic::Slow(_))),
-            entries: (0..network.routes.len()).filter_map(|route| place(key(route, 0))).collect(),
-            marked_at_end: keys.iter().position(|key| key.0[0] == network.end() && key.1 == 1),
-            ends: Vec::new(),
-            has_cycle: network.has_cycle(),
-            unmetered: if question.is_mean() { network.last().burst } else { 0.0 },
-        }
-    }
 }
 
 impl Flow {
@@ -358,172 +221,12 @@ impl Flow {
             }
         }
     }
-
-    fn settle(&mut self, pipes: &Pipes, node: usize, has_new_input: bool) {
-        self.refresh(pipes, node, has_new_input, false);
-        let mut updates = 0;
-        while let Some(next) = self.stale.pop() {
-            updates += 1;
-            if updates > MOST_UPDATES * self.nodes.len() {
-                return self.stale.clear();
-            }
-            self.refresh(
-                pipes,
-                next,
-                true,
-                pipes.has_cycle && updates > UNDAMPED * self.nodes.len(),
-            );
-        }
-    }
-
-    fn refresh(&mut self, pipes: &Pipes, node: usize, has_new_input: bool, is_damped: bool) {
-        let Pipe { capacity, ref streams, port, .. } = pipes.nodes[node];
-        self.nodes[node].input =
-            self.streams[streams.clone()].iter().map(|stream| stream.input).sum::<f64>().max(0.0);
-        match port {
-            None => self.serve::<false>(pipes, node, capacity, has_new_input, is_damped),
-            Some(port) => self.share_out(pipes, &pipes.ports[port], node, has_new_input, is_damped),
-        }
-    }
-
-    /// Works out the rates of a node that is served at `rate`, and passes any change of its output on.
-    #[inline(always)]
-    fn serve<const IS_SHARED: bool>(
-        &mut self,
-        pipes: &Pipes,
-        node: usize,
-        rate: f64,
-        has_new_input: bool,
-        is_damped: bool,
-    ) {
-        let Pipe { capacity, size, burst, ref streams, is_mixed, has_fluid, is_sink, .. } =
-            pipes.nodes[node];
-        let clock = if IS_SHARED { self.turns[node].clock } else { self.now };
-        let state = &mut self.nodes[node];
-        let input = state.input;
-        let drift = if (input - rate).abs() <= TOLERANCE * capacity { 0.0 } else { input - rate };
-        let is_busy = state.content > 0.0 || drift > 0.0;
-        state.spill = if state.content >= size { drift.max(0.0) } else { 0.0 };
-        state.slope = if is_busy { drift - state.spill } else { 0.0 };
-        state.bound_slope = state.slope;
-        state.goal = match state.slope > 0.0 {
-            true => {
-                if state.content < burst {
-                    burst
-                } else {
-                    size
-                }
-            }
-            false => {
-                if state.content > burst {
-                    burst
-                } else {
-                    0.0
-                }
-            }
-        };
-        state.edge = match state.slope {
-            0.0 => f64::INFINITY,
-            slope => self.now + (state.goal - state.content) / slope,
-        };
-        let is_busy = state.content > burst || (state.content == burst && drift > 0.0);
-        // By the node's clock, this is when its mix changes or a packet has been sent.
-        let (output, mut next) = (if is_busy { rate } else { input }, f64::INFINITY);
-        if !has_fluid && !is_sink {
-            state.bound_slope = 0.0;
-        } else if is_mixed && !is_sink {
-            next = self.remix(pipes, node, clock, has_new_input, output);
-        }
-        if let Some(first) = self.packets[node].front() {
-            next = next.min(first.leaves);
-        }
-        let due =
-            self.nodes[node].edge.min(if IS_SHARED { self.turns[node].aim_at(next) } else { next });
-        self.due[node] = due;
-        self.soonest = self.soonest.min(due);
-        for stream in streams.clone().filter(|_| has_fluid) {
-            let Some((next, onward)) = pipes.onward[stream].0 else { continue };
-            // An idle node passes each stream on as it comes. By way of the shares, a rounding error could go round a cycle for ever.
-            let mut sent = match (is_mixed, is_busy) {
-                (false, _) => output,
-                (true, true) => output * self.streams[stream].share,
-                (true, false) => self.streams[stream].input.max(0.0),
-            };
-            let before = self.streams[stream].output;
-            if pipes.has_cycle && is_busy && sent > 0.0 {
-                if (sent - before).abs() < ECHO * capacity {
-                    continue;
-                } else if is_damped {
-                    sent = (sent + before) / 2.0;
-                    self.mark_stale(node, true);
-                }
-            }
-            self.streams[stream].output = sent;
-            if sent != before && pipes.lags[stream] > 0.0 {
-                self.launch(pipes.lags[stream], (next, onward), Cargo::Rate(sent - before));
-            } else if sent != before {
-                self.catch_up(pipes, next);
-                self.streams[onward].input += sent - before;
-                self.mark_stale(next, is_damped);
-            }
-        }
-    }
-
-    /// Nodes are updated in their order. While they are damped, they take turns.
-    #[inline]
-    fn mark_stale(&mut self, node: usize, is_damped: bool) {
-        if self.stale.is_empty() {
-            self.stale.push(node);
-        } else if is_damped {
-            if !self.stale.contains(&node) {
-                self.stale.insert(0, node);
-            }
-        } else if let Err(place) = self.stale.binary_search_by(|other| node.cmp(other)) {
-            self.stale.insert(place, node);
-        }
-    }
-
-    /// Keeps the mix of a node's output, and gives the time of its next change by the node's `clock`.
-    fn remix(
-        &mut self,
-        pipes: &Pipes,
-        node: usize,
-        clock: f64,
-        has_new_input: bool,
-        output: f64,
-    ) -> f64 {
-        let Pipe { capacity, burst, ref streams, .. } = pipes.nodes[node];
-        let (intake, state) = (self.intake(node), &mut self.nodes[node]);
-        let (changes, inside) = (&mut self.changes[node], &mut self.streams[streams.clone()]);
-        let share = |stream: &Substream| (stream.input / state.input).max(0.0);
-        if state.content <= burst {
-            changes.clear();
-            inside.iter_mut().for_each(|stream| {
-                stream.share = if state.input > 0.0 { share(stream) } else { 0.0 }
-            });
-        } else if has_new_input && capacity > 0.0 && state.input > TOLERANCE * capacity {
-            changes.push_back(clock + (state.content - burst) / capacity);
-            changes.extend(inside.iter().map(share));
-        }
-        while changes.front().is_some_and(|&leaves| leaves <= clock) {
-            changes.pop_front();
-            inside
-                .iter_mut()
-                .zip(changes.drain(..streams.len()))
-                .for_each(|(stream, share)| stream.share = share);
-        }
-        let bound =
-            inside.iter().zip(&pipes.onward[streams.clone()]).filter(|(_, onward)| onward.1);
-        state.bound_slope =
-            bound.map(|(stream, _)| intake * stream.input - output * stream.share).sum();
-        changes.front().copied().unwrap_or(f64::INFINITY)
-    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::problem::{Event, Node};
+    use crate::problem::{Event, Network, Node, Question, Route};
     use crate::traffic::Mix;
 
     /// Cross traffic fills the first node, with 1 bit in 10 ours. Then only ours arrives.

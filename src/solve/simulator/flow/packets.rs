@@ -1,7 +1,6 @@
 //! Packets among the fluid. Each knows on arrival when, by its queue's clock, it will have been sent.
 
 use super::lags::Cargo;
-
 use super::{Flow, Pipe, Pipes};
 use crate::problem::{Lost, Room, SLACK, admit};
 
