@@ -1,5 +1,6 @@
 //! How often an estimator's 95% interval holds the truth.
 
+use crate::sets::models;
 use serde_json::Value;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
@@ -113,18 +114,10 @@ impl Coverage {
 }
 
 impl Estimator {
-    /// Blank lines part the models, and the first part is common to all. Gives that, and each model.
-    pub fn models(&self) -> (String, Vec<String>) {
-        let path = format!("benches/calibration/models/{}.net", self.models);
-        let text = std::fs::read_to_string(path).unwrap().replace('\r', "");
-        let mut parts = text.split("\n\n").map(String::from);
-        (parts.next().unwrap(), parts.collect())
-    }
-
     /// A model's last `show` is estimated. Its truth follows it after `#=`, or else is the exact value of
     /// the first `show`, which may be about a twin.
     pub fn cases(&self) -> impl Iterator<Item = Case> {
-        let (common, parts) = self.models();
+        let (common, parts) = models(self.models);
         parts.into_iter().map(move |part| {
             let (shows, rest): (Vec<&str>, Vec<&str>) =
                 part.lines().partition(|line| line.starts_with("show"));

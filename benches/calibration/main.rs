@@ -2,6 +2,8 @@
 //! short. Arguments name the files of models or the methods to run; a number sets the seeds.
 
 mod coverage;
+#[expect(dead_code, reason = "the truths here stand in comments")]
+mod sets;
 
 use coverage::{Coverage, ESTIMATORS, Estimator, OVERALL};
 use std::process::ExitCode;

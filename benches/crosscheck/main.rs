@@ -5,6 +5,8 @@
 #[path = "../calibration/coverage.rs"]
 mod coverage;
 mod mutants;
+#[path = "../calibration/sets.rs"]
+mod sets;
 
 use mutants::{Trial, mutant};
 use std::process::ExitCode;

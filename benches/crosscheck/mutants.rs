@@ -1,6 +1,7 @@
 //! Changes the numbers in valid models at random, and compares what the methods then give.
 
 use crate::coverage::ESTIMATORS;
+use crate::sets::{declarations_and_show, models};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::Value;
@@ -39,13 +40,12 @@ pub fn mutant(seed: u64, names: &[String]) -> String {
     sets.sort_by_key(|set| set.models);
     sets.dedup_by_key(|set| set.models);
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
-    let (common, mut models) = sets[seed as usize % sets.len()].models();
+    let (common, mut models) = models(sets[seed as usize % sets.len()].models);
     models.retain(|model| !model.contains('?'));
     let model = &models[random.random_range(0..models.len())];
-    let lines = model.lines().map(|line| line.split('#').next().unwrap().trim_end());
-    let (shows, rest): (Vec<&str>, Vec<&str>) = lines.partition(|line| line.starts_with("show"));
+    let (rest, show) = declarations_and_show(model);
     let rest = Vec::from_iter(rest.iter().map(|line| changed(line, &mut random)));
-    format!("{common}\n{}\n{}", rest.join("\n"), shows[shows.len() - 1])
+    format!("{common}\n{}\n{show}", rest.join("\n"))
 }
 
 /// Numbers in loops and in square brackets stay, since they give the model its shape.

@@ -1,6 +1,7 @@
 //! What the choice among estimators costs, beside naming the quickest.
 
 use crate::measure::*;
+use crate::sets;
 use serde_json::Value;
 use std::time::Duration;
 
@@ -18,19 +19,17 @@ const SETS: [&str; 8] = [
 const ESTIMATORS: [&str; 3] = ["importance", "splitting", "direct"];
 /// Nobody waits for an answer that comes sooner, and its time is mostly noise.
 const INSTANT: f64 = 0.05;
+const GOAL: f64 = 3.0;
 const SEEDS: u64 = 3;
 
 /// Each model ends in its question. Those with a `?` name their method in a target, so they are left out.
 fn models(set: &str) -> Vec<String> {
-    let text = std::fs::read_to_string(format!("benches/calibration/models/{set}.net")).unwrap();
-    let (common, rest) = text.split_once("\n\n").unwrap();
-    let model = |part: &str| {
-        let lines = part.lines().map(|line| line.split('#').next().unwrap());
-        let (shows, rest): (Vec<&str>, Vec<&str>) =
-            lines.partition(|line| line.starts_with("show"));
-        format!("{common}\n{}\n{}", rest.join("\n"), shows[shows.len() - 1])
+    let (common, models) = sets::models(set);
+    let whole = |model: &String| {
+        let (declarations, show) = sets::declarations_and_show(model);
+        format!("{common}\n{}\n{show}", declarations.join("\n"))
     };
-    rest.split("\n\n").filter(|part| !part.contains('?')).map(model).collect()
+    models.iter().filter(|model| !model.contains('?')).map(whole).collect()
 }
 
 /// It is infinite for a run that gives no interval within the limit.
@@ -52,10 +51,14 @@ pub fn all() -> Vec<bool> {
         let own = time(model, 60.0);
         let rivals = ESTIMATORS.iter().filter(|_| own > INSTANT);
         let rivals = rivals.map(|method| time(&format!("{model} using {method}"), own.min(60.0)));
-        (own, rivals.fold(own, f64::min).max(INSTANT))
+        let quickest = rivals.fold(own, f64::min).max(INSTANT);
+        if own > GOAL * quickest {
+            eprintln!("{} against {} on\n{model}\n", ms(own), ms(quickest));
+        }
+        (own, quickest)
     });
     let (own, quickest) = times.max_by(|a, b| (a.0 / a.1).total_cmp(&(b.0 / b.1))).unwrap();
     let measure = format!("The default method on the worst of {} networks, to ±10%", models.len());
-    let beside = format!("3 times the {} of the quickest", ms(quickest));
-    vec![row(&measure, ms(own), beside, 3.0 * quickest / own, 1.0)]
+    let beside = format!("{GOAL} times the {} of the quickest", ms(quickest));
+    vec![row(&measure, ms(own), beside, GOAL * quickest / own, 1.0)]
 }

@@ -17,6 +17,8 @@ mod oversized;
 mod packets;
 mod scaling;
 mod searches;
+#[path = "../calibration/sets.rs"]
+mod sets;
 mod worst_cases;
 
 use std::process::ExitCode;

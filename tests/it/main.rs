@@ -48,6 +48,8 @@ mod schedulers;
 mod searches;
 #[path = "../../src/base/seeded.rs"]
 mod seeded;
+#[path = "../../benches/calibration/sets.rs"]
+mod sets;
 mod solvers;
 mod stepped;
 mod studies;
