@@ -4,7 +4,7 @@
 //! Each end is a trial whose own verdict is clear, so a bend or a jump costs time and nothing else.
 
 use super::comparison::Verdict;
-use super::probe::{Pair, Probe, slope};
+use super::probe::{Pair, Probe, between, slope};
 use super::search::{End, Search};
 use crate::solve::{Method, Request};
 
@@ -76,6 +76,9 @@ impl<'r, 's, 'a> Aiming<'r, 's, 'a> {
     fn close_in(&mut self) -> Result<Option<Pair>, End> {
         let mut tightness = 1.0;
         for _ in 0..MOST_TRIALS {
+            if let Some(ends) = self.narrow_enough() {
+                return Ok(Some(ends));
+            }
             let Some(reach) = self.reach() else { break };
             let reach = (tightness * reach.0, tightness * reach.1);
             let is_judged = |trial: &Probe| Some(trial.x) == self.judged;
@@ -105,6 +108,20 @@ impl<'r, 's, 'a> Aiming<'r, 's, 'a> {
             }
         }
         Ok(None)
+    }
+
+    /// A quantile often lies at a jump, such as the wait in a full buffer. No trial near that has a small margin.
+    fn narrow_enough(&self) -> Option<Pair> {
+        let (passing, failing) = (self.nearest(Verdict::Met)?, self.nearest(Verdict::Violated)?);
+        let (goal, turn) = (self.search.goal, between(passing, failing));
+        let is_near = |end: &Probe| (end.x - turn).abs() <= goal.precision() * turn;
+        let is_ordered = self.place(passing) > self.place(failing);
+        (!goal.is_judged
+            && !self.search.whole
+            && is_ordered
+            && is_near(passing)
+            && is_near(failing))
+        .then(|| (passing.clone(), failing.clone()))
     }
 
     /// All shards steer alike, as far as they must, and then share the samples at the same few values.
@@ -176,12 +193,17 @@ impl<'r, 's, 'a> Aiming<'r, 's, 'a> {
         let end = |verdict| {
             let beyond =
                 |trial: &&Probe| trial.margin.abs() > aim.abs() || trial.margin * aim < 0.0;
-            self.nearest(verdict).filter(beyond).map(|trial| self.place(trial))
+            self.nearest(verdict).filter(beyond)
         };
-        if let (Some(low), Some(high)) = (end(Verdict::Violated), end(Verdict::Met))
-            && !(low < place && place < high)
-        {
-            place = (low + high) / 2.0;
+        if let (Some(failing), Some(passing)) = (end(Verdict::Violated), end(Verdict::Met)) {
+            let (low, high) = (self.place(failing), self.place(passing));
+            // The margin has a cliff if the line leads close to an end that was far from the aim.
+            let clearance = |end: &Probe| {
+                if (end.margin - aim).abs() > MOST_STEP.0 { (high - low) / 4.0 } else { 0.0 }
+            };
+            if !(low + clearance(failing) < place && place < high - clearance(passing)) {
+                place = (low + high) / 2.0;
+            }
         }
         let x = (self.safe * place).exp();
         if self.search.whole { x.round().max(1.0) } else { x }

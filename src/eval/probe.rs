@@ -40,3 +40,9 @@ pub fn slope(pair: &Pair) -> f64 {
     let slope = ((pair.0.margin - pair.1.margin) / (pair.0.x - pair.1.x)).abs();
     if slope.is_normal() { slope } else { 1.0 / pair.0.x.max(pair.1.x) }
 }
+
+/// Where a straight line through their margins says that the target turns, or else the middle.
+pub fn between(passing: &Probe, failing: &Probe) -> f64 {
+    let share = passing.margin / (passing.margin - failing.margin);
+    passing.x + if share.is_normal() { share } else { 0.5 } * (failing.x - passing.x)
+}

@@ -7,7 +7,7 @@ use super::aiming::Aiming;
 use super::comparison::{Comparison, Verdict};
 use super::evaluator::Evaluator;
 use super::fault::Fault;
-use super::probe::{Pair, Probe, in_order, slope};
+use super::probe::{Pair, Probe, between, in_order, slope};
 use crate::base::{Rounding, Sort, round};
 use crate::model::{Item, Model, Term};
 use crate::numeric::Bracket;
@@ -42,7 +42,7 @@ const RETREATS: usize = 5;
 const GRID: f64 = 0.3;
 
 /// A trial whose probability is surely below this share of the limit tells the search enough.
-pub const AMPLE: f64 = 0.1;
+pub const AMPLE: f64 = 0.4;
 
 /// Instant methods go on after the time limit. A search that takes longer than this is not instant.
 const OVERTIME: Duration = Duration::from_secs(1);
@@ -221,7 +221,10 @@ impl Search<'_, '_> {
             self.request = Request { is_hurried: retreat < RETREATS, ..request };
             let trial = self.try_probe(pair.0.x);
             self.request = request;
-            let stop = trial?.side.and_then(|side| side.stopped);
+            let Probe { side, passes, .. } = trial?;
+            // Where the event is seen to be too common already, the turn lies further on.
+            let side = side.filter(|side| passes || side.kind != Kind::Estimate);
+            let stop = side.and_then(|side| side.stopped);
             let x = self.moved(pair.0.x, pair.0.x * (-safe * log_step).exp());
             if !matches!(stop, Some(Stop::Outpaced(_))) || x == pair.0.x || x == 0.0 {
                 break;
@@ -415,9 +418,7 @@ impl Search<'_, '_> {
         {
             passing = Some(self.probe(tidy)).filter(|probe| probe.passes).unwrap_or(passing);
         }
-        let share = passing.margin / (passing.margin - failing.margin);
-        let between =
-            passing.x + if share.is_normal() { share } else { 0.5 } * (failing.x - passing.x);
+        let between = between(&passing, &failing);
         let sides = [failing.side, passing.side].into_iter().flatten();
         // A probability too small to tell from 0 is as good as exact here.
         let mut sides: Vec<Answer> = sides.filter(|side| !side.is_negligible()).collect();

@@ -39,7 +39,7 @@ impl Memory {
             rivals.sort_rising(|rival| rival.1);
             let Some(&(method, _)) = rivals.first() else { return Err(Failure::Unsuited) };
             if rivals[0].1 > most {
-                return Err(Failure::Stopped(Stop::Outpaced(rivals[0].1 as u64)));
+                return unfinished(best, Stop::Outpaced(rivals[0].1 as u64));
             }
             // Plain sampling is no last resort for an event that it has never seen.
             let is_hopeless = method.name == "direct"
@@ -67,11 +67,7 @@ impl Memory {
             // A later turn of a method holds the samples of its earlier ones.
             let earlier = best.filter(|best| answer.is_none() || best.method != method.name);
             best = earlier.into_iter().chain(answer).min_by(|a, b| width(a).total_cmp(&width(b)));
-            let Stop::Outpaced(events) = stop else {
-                return best
-                    .map(|best| Answer { stopped: Some(stop), ..best })
-                    .ok_or(Failure::Stopped(stop));
-            };
+            let Stop::Outpaced(events) = stop else { return unfinished(best, stop) };
             rivals[0].1 = events as f64;
             if most.is_infinite()
                 && rivals.len() == 1
@@ -81,4 +77,8 @@ impl Memory {
             }
         }
     }
+}
+
+fn unfinished(best: Option<Answer>, stop: Stop) -> Result<Answer, Failure> {
+    best.map(|best| Answer { stopped: Some(stop), ..best }).ok_or(Failure::Stopped(stop))
 }

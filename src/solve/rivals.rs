@@ -50,6 +50,7 @@ pub fn rivals(problem: &Problem, request: &Request) -> Vec<Rival> {
     let split = (2.0 * in_strata).max(LEAST_SPLIT) * (2.0 + likely.ln().powi(2) / 10.0);
     let splitting = worth * finer * (SHORTEST_TWISTED * in_strata + split);
     let hit = hopeful / if posed.question.is_mean() { MEAN_RARER } else { 1.0 };
+    let hit = hit.max(request.session.ample);
     let direct = worth * finer * (least + HITS * simulator::events_in_a_rise(posed) / hit);
     let importance = twisted.min(most_events(problem, request));
     let expected = [("splitting", splitting), ("importance", importance), ("direct", direct)];

@@ -1,7 +1,6 @@
 //! The samples drawn so far for one question, and the rule that stops them.
 
 use super::session::UNPROVEN;
-
 use super::tally::Tally;
 use std::any::Any;
 use std::collections::BTreeMap;
@@ -43,19 +42,31 @@ impl Goal<'_> {
     }
 
     pub fn completion(&self, tally: &Tally) -> f64 {
-        let is_ample = |missed: f64| {
-            let answer = || tally.answer(self.log_scale, self.largest_sample);
-            self.ample > 0.0
-                && answer().is_some_and(|answer| answer.interval.1 + missed < self.ample)
-        };
-        match self.missed(tally) {
-            missed if is_ample(missed) => 1.0,
+        let missed = self.missed(tally);
+        let precise = match missed {
             0.0 => tally.completion(self.precision),
-            missed => {
+            _ => {
                 let share = missed / (tally.mean() * self.log_scale.exp());
                 tally.completion((self.precision - share).max(0.0))
             }
+        };
+        precise.max(self.towards_ample(tally, missed))
+    }
+
+    /// The share that has been drawn of the samples that would show the value to be below `ample`.
+    fn towards_ample(&self, tally: &Tally, missed: f64) -> f64 {
+        let answer = (self.ample > 0.0).then(|| tally.answer(self.log_scale, self.largest_sample));
+        let Some(high) = answer.flatten().map(|answer| answer.interval.1 + missed) else {
+            return 0.0;
+        };
+        if high < self.ample {
+            return 1.0;
         }
+        let mean = tally.mean() * self.log_scale.exp();
+        let share = ((self.ample - mean).max(0.0) / (high - mean)).min(1.0 - f64::EPSILON);
+        // With few hits, the upper end falls as 1 / n, and else as its root.
+        let share = if high > 2.0 * mean { share } else { share * share };
+        if high > mean { share } else { 0.0 }
     }
 }
 
