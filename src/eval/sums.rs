@@ -8,7 +8,7 @@ use crate::base::{Sort, Span};
 use crate::model::Op;
 use crate::problem::{Answer, Kind};
 use crate::solve::tails::paths;
-use crate::solve::{Effort, HANDED_OVER, Problem};
+use crate::solve::{Effort, HANDED_OVER, Preference, Problem, eased_by_backlogs};
 
 /// A part with less than this share of the sum is not simulated.
 const SLIGHT: f64 = 1e-5;
@@ -16,7 +16,10 @@ const SLIGHT: f64 = 1e-5;
 const ROUGH: f64 = 0.3;
 /// The parts' values change as they are refined, and with them what each needs.
 const ROUNDS: usize = 3;
+/// The small parts together may take this share of the sum's error.
 const SPARED: f64 = 0.1;
+/// A part that is not simulated may be so many times its approximation.
+const ALLOWANCE: f64 = 100.0;
 
 pub struct Part {
     pub node: usize,
@@ -36,43 +39,55 @@ impl Evaluator<'_> {
         }
         ranked.sort_falling(|(guess, part)| guess * part.factor);
         let asked = |part: &Part| request.method.filter(|_| is_plain || !part.problem.is_evident());
-        let solve = |this: &mut Self, part: &Part, precision: f64| -> Result<Answer, Fault> {
+        // A part needs no closer look once it is surely below `slack`.
+        let solve = |this: &mut Self, part: &Part, precision: f64, slack: f64| {
             let own = request
                 .using(asked(part))
                 .to_precision(precision)
-                .content_below(request.session.ample / part.factor);
-            let share = this.with(own, |this| this.probability(part.problem.clone(), span))?;
+                .content_below(request.session.ample.max(slack) / part.factor);
+            let mut share = this.with(own, |this| this.probability(part.problem.clone(), span))?;
             this.posed.pop();
-            Ok(if share.is_negligible() { share } else { times(share, part.factor) })
+            if share.work.samples > 0
+                && share.kind == Kind::Bound
+                && share.value * part.factor < slack
+            {
+                share = unseen(share, &this.model.nodes[part.node].name);
+            }
+            Ok::<_, Fault>(if share.is_negligible() { share } else { times(share, part.factor) })
         };
-        let mut terms: Vec<Answer> = Vec::new();
+        let (mut terms, mut slacks) = (Vec::<Answer>::new(), Vec::new());
         for (guess, part) in &ranked {
             let so_far =
-                terms.iter().filter(|_| is_ranked).map(|term| term.interval.0).sum::<f64>()
-                    / part.factor;
-            if asked(part).is_none() && *guess < SLIGHT * so_far && is_remote(&part.problem, so_far)
-            {
-                terms.push(times(slight(*guess, &self.model.nodes[part.node].name), part.factor));
-            } else {
-                terms.push(solve(
-                    self,
-                    part,
-                    if is_ranked { precision.max(ROUGH) } else { precision },
-                )?);
-                self.posed.push((span, part.problem.clone(), asked(part)));
-            }
+                terms.iter().filter(|_| is_ranked).map(|term| term.interval.0).sum::<f64>();
+            let slack = SPARED * precision * so_far / (ranked.len() - 1).max(1) as f64;
+            slacks.push(slack);
+            let spared = match asked(part) {
+                None => self.without_simulating(part, *guess, (so_far, slack), span)?,
+                Some(_) => None,
+            };
+            terms.push(match spared {
+                Some(spared) => times(spared, part.factor),
+                None => {
+                    let first = if is_ranked { precision.max(ROUGH) } else { precision };
+                    let term = solve(self, part, first, slack)?;
+                    self.posed.push((span, part.problem.clone(), asked(part)));
+                    term
+                }
+            });
         }
         for place in (0..ROUNDS).filter(|_| is_ranked).flat_map(|_| 0..ranked.len()) {
             let (term, wanted) = (&terms[place], precision * allowed(&terms, place));
             let is_open =
                 term.kind == Kind::Estimate && term.method != "refined" && term.stopped.is_none();
-            let is_ample =
-                terms.iter().map(|term| term.interval.1).sum::<f64>() < request.session.ample;
+            let is_ample = terms.iter().map(|term| term.interval.1).sum::<f64>()
+                < request.session.ample
+                || term.interval.1 < slacks[place];
             if is_open && !is_ample && term.interval.1 - term.value > wanted {
                 let fine = solve(
                     self,
                     &ranked[place].1,
                     (0.97 * wanted / term.value).min(ROUGH.max(precision)),
+                    slacks[place],
                 )?;
                 terms[place] = if fine.kind > term.kind {
                     Answer { stopped: fine.stopped, ..term.clone() }
@@ -82,6 +97,31 @@ impl Evaluator<'_> {
             }
         }
         total(terms, span)
+    }
+
+    /// Gives a part that is slight beside the `rest` of the sum, or proven to be below `slack`.
+    fn without_simulating(
+        &mut self,
+        Part { node, problem, factor }: &Part,
+        guess: f64,
+        (rest, slack): (f64, f64),
+        span: Span,
+    ) -> Result<Option<Answer>, Fault> {
+        let (node, rest, slack) = (&self.model.nodes[*node].name, rest / factor, slack / factor);
+        if guess >= slack.max(SLIGHT * rest) || problem.is_evident() {
+            return Ok(None);
+        } else if let Some(guess) = if_remote(problem, guess, rest) {
+            return Ok(Some(slight(guess, node)));
+        } else if problem.simulated().is_none() {
+            return Ok(None);
+        }
+        let request = self.request().at_most(Effort::Glance).preferring(Preference::Decisive);
+        let bound =
+            self.with(request.using(None), |this| this.probability(problem.clone(), span))?;
+        self.posed.pop();
+        let is_enough = bound.kind == Kind::Bound && bound.value < slack;
+        Ok(is_enough
+            .then(|| unsimulated(guess.min(bound.value), bound.value, node, "its proven bound")))
     }
 
     /// Gives a probability that only corrects another number by that share, and so needs little precision.
@@ -152,26 +192,47 @@ fn total(mut terms: Vec<Answer>, span: Span) -> Result<Answer, Fault> {
     Ok(sum)
 }
 
-/// A guess counts only in a tree, and only if its exponent alone makes the loss rarer than the rest.
-fn is_remote(problem: &Problem, rest: f64) -> bool {
+/// Gives the guess, raised by what backlogs that are let go may add, if that is still slight and its exponent alone
+/// makes the loss rarer than the rest.
+fn if_remote(problem: &Problem, guess: f64, rest: f64) -> Option<f64> {
     let is_fluid = matches!(problem, Problem::Network(_))
         || matches!(problem, Problem::Classes(posed) if posed.is_markov_fluid());
-    let Some(posed) = problem.network().filter(|_| is_fluid) else { return false };
-    posed.network.merged().0.is_tree()
-        && !problem.is_evident()
-        && !posed.network.queue_at(posed.network.end()).is_overloaded()
-        && paths::by(posed, |tail| tail.large_deviations()).value < rest
+    let posed = problem.network().filter(|_| is_fluid && guess < SLIGHT * rest)?;
+    let network = &posed.network;
+    let factor = if network.queue_at(network.end()).is_overloaded() {
+        return None;
+    } else if network.merged().0.is_tree() {
+        1.0
+    } else if network.has_classes() || network.has_cycle() || network.has_lags() {
+        return None;
+    } else {
+        eased_by_backlogs(posed)?.exp()
+    };
+    let by_exponent = paths::by(posed, |tail| tail.large_deviations()).value;
+    (factor * guess < SLIGHT * rest && factor * by_exponent < rest).then_some(factor * guess)
 }
 
 /// In a tree the approximation errs on the high side, or by a small factor.
 fn slight(guess: f64, node: &str) -> Answer {
+    unsimulated(guess, ALLOWANCE * guess, node, &format!("{ALLOWANCE} times its approximation"))
+}
+
+fn unsimulated(guess: f64, most: f64, node: &str, allowed: &str) -> Answer {
+    let note = format!("`{node}` adds too little to simulate; the interval allows for {allowed}");
     Answer {
         kind: Kind::Estimate,
         method: "refined",
-        interval: (0.0, 100.0 * guess),
+        interval: (0.0, most),
         ..Answer::exact(guess)
     }
-    .noting(format!(
-        "`{node}` adds too little to simulate; the interval allows for 100 times its approximation"
-    ))
+    .noting(note)
+}
+
+/// The bound from a run with no hit is only an allowance, where other parts make up the sum.
+fn unseen(bound: Answer, node: &str) -> Answer {
+    let note = format!(
+        "`{node}` lost nothing in {} samples; the interval allows for more",
+        bound.work.samples
+    );
+    Answer { kind: Kind::Estimate, value: 0.0, notes: Vec::new(), ..bound }.noting(note)
 }

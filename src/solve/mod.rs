@@ -32,3 +32,4 @@ pub use family::{Problem, pose};
 pub use memory::{HANDED_OVER, Memory};
 pub use methods::{METHODS, Method};
 pub use sampling::{Pool, Samples, Session};
+pub use simulator::past::bunching::eased_by_backlogs;

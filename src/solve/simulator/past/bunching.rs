@@ -195,9 +195,19 @@ impl Bunching {
 fn eased_by_feeders(network: &Network, node: usize, wait: f64) -> f64 {
     let level = Some(network.nodes[node].capacity * wait).filter(|&level| level > 0.0);
     let Some(cause) = level.and_then(|level| Cause::of(network, node, level)) else { return 0.0 };
-    let feeders = network.feeders().swap_remove(node).into_iter();
-    let eased = feeders.filter(|&feeder| parts_ways(network, feeder, node)).map(|feeder| {
-        let release = Release::new(network, &cause, feeder);
+    eased(network, &cause, network.feeders().swap_remove(node))
+}
+
+/// The same for the event at the last of some FIFO nodes, by all the earlier ones. It is `None` if only a backlog can bring that about.
+pub fn eased_by_backlogs(problem: &NetworkProblem) -> Option<f64> {
+    let (network, end) = (&problem.network, problem.network.end());
+    Some(eased(network, &Cause::of(network, end, problem.event().level())?, 0..end))
+}
+
+fn eased(network: &Network, cause: &Cause, nodes: impl IntoIterator<Item = usize>) -> f64 {
+    let nodes = nodes.into_iter().filter(|&node| parts_ways(network, node, cause.node));
+    let eased = nodes.map(|node| {
+        let release = Release::new(network, cause, node);
         let usual = release.usual_exponent();
         let lower = |least: f64, wait: f64| {
             release.likeliest(wait, least).map_or(least, |way| way.exponent)
