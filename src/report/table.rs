@@ -155,7 +155,8 @@ fn written(answer: &Answer, unit: &str, rounding: Rounding, of_a_bound: usize) -
             _ => format!("{low} to {high}"),
         }
     };
-    let half_width = (high - low) / (2.0 * answer.value.abs());
+    // A quantile or a hole lies off the middle of its interval, so ± must reach the further end.
+    let half_width = (high - answer.value).max(answer.value - low) / answer.value.abs();
     if let Some(guess) = answer.guess {
         let sure = match answer.kind {
             Kind::Approximation => String::new(),
