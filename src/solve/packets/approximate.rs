@@ -1,5 +1,6 @@
 //! Approximations for packets. They take each node's traffic as it left its sources.
 
+use crate::base::Sort;
 use crate::model::Policy;
 use crate::numeric::largest;
 use crate::problem::{
@@ -108,26 +109,9 @@ fn by(problem: &PacketNetwork, formula: fn(&Queue, Event, bool) -> f64) -> Resul
         let hop = network.nodes[node];
         formula(&network.queue_at(node), event, hop.policy != Policy::Clip && !hop.in_packets)
     };
-    let waiting = |node: usize, delay: f64| {
-        let (hop, queue) = (network.nodes[node], network.queue_at(node));
-        let size = if hop.in_packets { data_for(&queue, hop.size) } else { hop.size };
-        let total: f64 =
-            problem.waits().map(|id| network.most_data(id) / network.nodes[id].capacity).sum();
-        let above = |level: f64| at(node, Event::Overflow(level));
-        match hop.capacity * delay {
-            // An overloaded buffer is as often at one height as another, or else fuller.
-            level if size.is_finite() && queue.is_overloaded() => (1.0 - level / size).max(0.0),
-            // Waits grow rarer and rarer towards the longest.
-            level if network.nodes.len() == 1 && size.is_finite() => {
-                (above(level) - above(size)) / (1.0 - above(size))
-            }
-            // What one node cannot hold, the others must.
-            level if total.is_finite() => above(level.min(size)),
-            level => above(level),
-        }
-    };
+    let above = |node: usize, level: f64| at(node, Event::Overflow(level));
     let value = problem.evident().unwrap_or_else(|| match (problem.question, problem.event()) {
-        (Question::Late(delay), _) => largest(problem.waits().map(|node| waiting(node, delay))),
+        (Question::Late(delay), _) => late(problem, delay, &above),
         (_, Event::Loss(_)) => at(network.end(), Event::Loss(problem.level_in_data())),
         (_, Event::BusyOverflow(_)) => {
             at(network.end(), Event::BusyOverflow(problem.level_in_data()))
@@ -140,4 +124,44 @@ fn by(problem: &PacketNetwork, formula: fn(&Queue, Event, bool) -> f64) -> Resul
     } else {
         answer
     })
+}
+
+/// What one node cannot hold, the others must. The likeliest to be full are full, each on its own, and one more holds the rest.
+fn late(problem: &PacketNetwork, delay: f64, above: &dyn Fn(usize, f64) -> f64) -> f64 {
+    let network = &problem.network;
+    let size = |node: usize| match network.nodes[node] {
+        hop if hop.in_packets => data_for(&network.queue_at(node), hop.size),
+        hop => hop.size,
+    };
+    let is_overloaded =
+        |node: usize| size(node).is_finite() && network.queue_at(node).is_overloaded();
+    let waiting = |node: usize, delay: f64| match (network.nodes[node].capacity * delay, size(node))
+    {
+        // An overloaded buffer is as often at one height as another, or else fuller.
+        (level, size) if is_overloaded(node) => (1.0 - level / size).max(0.0),
+        // Waits grow rarer and rarer towards the longest.
+        (level, size) if network.nodes.len() == 1 && size.is_finite() => {
+            (above(node, level) - above(node, size)) / (1.0 - above(node, size))
+        }
+        (level, size) if level > size => 0.0,
+        (level, _) => above(node, level),
+    };
+    let full = |node: usize| match size(node) {
+        f64::INFINITY => 0.0,
+        _ if is_overloaded(node) => 1.0,
+        size => above(node, size).min(1.0),
+    };
+    let mut nodes = Vec::from_iter(problem.waits().map(|node| (full(node), node)));
+    nodes.sort_falling(|node| node.0);
+    let (mut likeliest, mut chance, mut left) = (0.0f64, 1.0, delay);
+    for (place, &(full, node)) in nodes.iter().enumerate() {
+        let rest = largest(nodes[place..].iter().map(|other| waiting(other.1, left)));
+        likeliest = if place == 0 { rest } else { likeliest.max(chance * rest) };
+        (chance, left) = (chance * full, left - size(node) / network.nodes[node].capacity);
+        if left <= 0.0 || chance <= likeliest {
+            return likeliest;
+        }
+    }
+    // Packets of unusual sizes may still wait longer.
+    if nodes.len() > 1 { chance } else { likeliest }
 }
