@@ -15,6 +15,8 @@ const SHORTEST_TWISTED: f64 = 8.0;
 const LEAST_SPLIT: f64 = 4e5;
 /// `direct` needs about so many rises of a queue that end in the event. A low guess costs only a short turn.
 const HITS: f64 = 100.0;
+/// To show that a value is below some level takes so many times fewer than to estimate it there.
+const NO_HITS: f64 = 10.0;
 /// The exponent leaves out a factor of about this, or a larger one.
 const PREFACTOR: f64 = 0.01;
 /// A mean comes from backlogs that are so many times rarer than any backlog at all.
@@ -32,7 +34,9 @@ pub type Rival = (&'static Method, f64);
 /// The events beyond which a simulation gives up.
 pub fn most_events(problem: &Problem, request: &Request) -> f64 {
     let posed = problem.simulated().filter(|_| request.is_hurried);
-    posed.map_or(f64::INFINITY, |posed| SLOW.0 * simulator::least_events(posed).max(SLOW.1))
+    posed.map_or(f64::INFINITY, |posed| {
+        SLOW.0 * simulator::least_events_in_phases(posed).max(SLOW.1)
+    })
 }
 
 /// The estimators that take turns on a problem, if none is asked for, as they stand before any is tried.
@@ -49,9 +53,13 @@ pub fn rivals(problem: &Problem, request: &Request) -> Vec<Rival> {
     let in_strata = simulator::least_events_in_strata(posed);
     let split = (2.0 * in_strata).max(LEAST_SPLIT) * (2.0 + likely.ln().powi(2) / 10.0);
     let splitting = worth * finer * (SHORTEST_TWISTED * in_strata + split);
+    let splitting = if simulator::can_split(posed) { splitting } else { f64::INFINITY };
     let hit = hopeful / if posed.question.is_mean() { MEAN_RARER } else { 1.0 };
-    let hit = hit.max(request.session.ample);
-    let direct = worth * finer * (least + HITS * simulator::events_in_a_rise(posed) / hit);
+    let hit = hit.max(NO_HITS * request.session.ample);
+    let direct = worth
+        * finer
+        * (simulator::least_events_in_phases(posed)
+            + HITS * simulator::events_in_a_rise(posed) / hit);
     let importance = twisted.min(most_events(problem, request));
     let expected = [("splitting", splitting), ("importance", importance), ("direct", direct)];
     let named = expected.into_iter().filter_map(|(name, events)| {

@@ -16,7 +16,7 @@ use super::rare::ways;
 use super::sampling::{Failure, MIN_SAMPLES, Session, estimate_despite};
 use crate::problem::{Answer, Event, Kind, NetworkProblem, Question};
 use crate::traffic::Chain;
-use forward::{Forward, Sources};
+use forward::{Forward, Sources, WARM_UP};
 use splitting::Splitting;
 use std::f64::consts::SQRT_2;
 use strata::Rarities;
@@ -114,6 +114,13 @@ pub fn least_events(problem: &NetworkProblem) -> f64 {
         * Sources::new(&problem.network, Chain::clone).event_rate()
 }
 
+/// The same with the warm-ups that frozen sources need for each sample.
+pub fn least_events_in_phases(problem: &NetworkProblem) -> f64 {
+    let sources = Sources::new(&problem.network, Chain::clone);
+    let warm_up = if sources.is_frozen() { WARM_UP } else { 0.0 };
+    least_events(problem) * (warm_up + Forward::blocks_in_a_sample(problem, &sources) as f64)
+}
+
 /// The same for `splitting`, whose blocks need not be as long as a rare burst.
 pub fn least_events_in_strata(problem: &NetworkProblem) -> f64 {
     match Rarities::of(problem) {
@@ -122,6 +129,12 @@ pub fn least_events_in_strata(problem: &NetworkProblem) -> f64 {
         }
         _ => least_events(problem),
     }
+}
+
+/// Whether `splitting` is more than `direct` under another name.
+pub fn can_split(problem: &NetworkProblem) -> bool {
+    let is_frozen = Sources::new(&problem.network, Chain::clone).is_frozen();
+    !(is_frozen || problem.network.is_heavy()) || has_rare_bursts(problem)
 }
 
 /// The events while the slowest queue fills and drains once.

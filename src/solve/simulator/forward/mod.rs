@@ -18,7 +18,9 @@ use pulses::Pulse;
 use rand::RngExt;
 
 /// A run starts empty, and goes on for so many of the network's memories before it counts.
-const WARM_UP: f64 = 10.0;
+pub const WARM_UP: f64 = 10.0;
+/// Where periodic sources make each sample warm up anew, it then counts for so many memories.
+const BLOCKS_IN_A_PHASE: usize = 5;
 /// Each renewal source and each copy of a trace has a clock, which every copy of a state holds.
 const MAX_CLOCKS: f64 = 1e6;
 
@@ -32,7 +34,6 @@ pub struct Forward<'a> {
     pub known_base: Option<f64>,
     /// About so much a second otherwise.
     pub base: f64,
-    /// The sources keep their phases for so long that one run does not show them all.
     pub is_frozen: bool,
     pub episodes: Option<Episodes<'a>>,
 }
@@ -65,10 +66,7 @@ impl<'a> Forward<'a> {
             return Err(Failure::Unsuited);
         }
         let sources = Sources::new(network, Chain::clone);
-        let regular = sources.renewals.iter().filter(|renewal| renewal.gaps.variability() < 0.05);
-        let is_frozen = sources.pulses.iter().any(Pulse::is_trace)
-            || regular.map(|renewal| renewal.count).sum::<usize>() > 1
-            || sources.renewals.iter().any(|renewal| renewal.gaps.is_heavy());
+        let is_frozen = sources.is_frozen();
         let memory = Forward::memory(problem);
         let offered = problem.offered_rate();
         let (base, is_known) = match problem.question {
@@ -122,6 +120,13 @@ impl<'a> Forward<'a> {
             memory_of(problem, node) + problem.network.queue_at(node).mix.correlation_time()
         };
         largest((0..problem.network.nodes.len()).map(of))
+    }
+
+    /// A mean is known well enough after the fewest samples, and a trace or a heavy tail is slow to change.
+    pub fn blocks_in_a_sample(problem: &NetworkProblem, sources: &Sources) -> usize {
+        let is_periodic =
+            sources.is_frozen() && sources.pulses.is_empty() && !problem.network.is_heavy();
+        if is_periodic && !problem.question.is_mean() { BLOCKS_IN_A_PHASE } else { 1 }
     }
 
     /// Makes its counts shares of the same thing as the other's.

@@ -209,6 +209,14 @@ impl Sources {
         self.by_state(|group| group.chain.stationary.clone())
     }
 
+    /// Whether they keep their phases for so long that one run does not show them all.
+    pub fn is_frozen(&self) -> bool {
+        let regular = self.renewals.iter().filter(|renewal| renewal.gaps.variability() < 0.05);
+        self.pulses.iter().any(Pulse::is_trace)
+            || regular.map(|renewal| renewal.count).sum::<usize>() > 1
+            || self.renewals.iter().any(|renewal| renewal.gaps.is_heavy())
+    }
+
     /// Jumps a second, in equilibrium.
     pub fn event_rate(&self) -> f64 {
         let of = |group: &Group| {

@@ -109,12 +109,23 @@ impl<'a> Splitting<'a> {
         // An episode's weight is already a rate.
         let unit = forward.base * if forward.episodes.is_some() { 1.0 } else { forward.memory };
         let (mut trunk, mut trajectory) = (forward.warmed_up(run)?, Trajectory::new(self, run));
+        let blocks = if forward.episodes.is_some() {
+            1
+        } else {
+            Forward::blocks_in_a_sample(forward.problem, &forward.sources)
+        };
         let block = |_| {
             if forward.is_frozen {
                 trunk = forward.warmed_up(trajectory.run)?;
             }
-            let block = trajectory.block(&mut trunk)?;
-            Some(Block { counted: block.counted / unit, of: block.of / unit, ..block })
+            let mut sum = Block::default();
+            for _ in 0..blocks {
+                let Block { counted, of, duration } = trajectory.block(&mut trunk)?;
+                sum.counted += counted / unit / blocks as f64;
+                sum.of += of / unit / blocks as f64;
+                sum.duration += duration / blocks as f64;
+            }
+            Some(sum)
         };
         (0..count).map(block).collect()
     }
