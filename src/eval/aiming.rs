@@ -13,6 +13,8 @@ const MOST_TRIALS: usize = 10;
 /// The line may be off by this share of the margin that it is carried over, and the first slope by the second.
 const BEND: f64 = 0.2;
 const FIRST_SLOPE_DOUBT: f64 = 0.6;
+/// The first slope of a quantile is at least this share of that of an exponential tail.
+const EXPONENTIAL: f64 = 0.6;
 /// A trial aims at this share of the margin that its end may have.
 const AIM: f64 = 0.6;
 /// The margin at a `?` is at most this, and no trial aims further from the turn.
@@ -65,7 +67,10 @@ impl<'r, 's, 'a> Aiming<'r, 's, 'a> {
         if !is_sampled || first.noise < 0.02 * search.goal.precision() || first.x == 0.0 {
             return Ok(None);
         }
-        let first_slope = (slope(rough) * first.x).min(search.goal.steepest);
+        // A tail that is about exponential falls as fast as its logarithm says. Too steep a guess only shortens a step.
+        let tail = first.side.as_ref().filter(|_| !search.goal.is_judged);
+        let least = tail.map_or(0.0, |tail| -EXPONENTIAL * tail.interval.1.ln());
+        let first_slope = (slope(rough) * first.x).max(least).min(search.goal.steepest);
         let (coarse, safe) = (search.request, (rough.0.x - rough.1.x).signum());
         let mut aiming = Aiming { search, trials, coarse, safe, first_slope, judged: None };
         aiming.follow_the_winner(&first);

@@ -159,7 +159,7 @@ impl Search<'_, '_> {
         let coarse = whole.to_precision(asked.max(COARSE));
         self.request = coarse;
         // An error that only the real method has, such as too many states, must not pass for a violation.
-        pair = self.within_reach(pair)?;
+        pair = self.within_reach(pair, &mut probes)?;
         match Aiming::ends(self, &pair, &mut probes) {
             Ok(Some(ends)) => return Ok(Threshold::At { answer: self.conclude(ends), rounding }),
             Ok(None) => self.request = if self.is_slow || is_sharded { coarse } else { whole },
@@ -203,7 +203,7 @@ impl Search<'_, '_> {
 
     /// Moves a rough pair towards commoner events until its first trial is quick. An approximation may be
     /// too high by many orders, and the event there too rare to simulate.
-    fn within_reach(&mut self, mut pair: Pair) -> Result<Pair, Fault> {
+    fn within_reach(&mut self, mut pair: Pair, probes: &mut Vec<Probe>) -> Result<Pair, Fault> {
         let (request, safe) = (self.request, (pair.0.x - pair.1.x).signum());
         let mut log_step =
             (MAX_PLUNGE / (slope(&pair) * pair.0.x).min(self.goal.steepest)).clamp(ROUGHLY, 0.5);
@@ -221,16 +221,22 @@ impl Search<'_, '_> {
             self.request = Request { is_hurried: retreat < RETREATS, ..request };
             let trial = self.try_probe(pair.0.x);
             self.request = request;
-            let Probe { side, passes, .. } = trial?;
+            let trial = trial?;
             // Where the event is seen to be too common already, the turn lies further on.
-            let side = side.filter(|side| passes || side.kind != Kind::Estimate);
-            let stop = side.and_then(|side| side.stopped);
+            let side =
+                trial.side.as_ref().filter(|side| trial.passes || side.kind != Kind::Estimate);
+            // A run with no hit says nothing of how far off the turn is.
+            let is_too_rare = side.is_some_and(|side| match side.stopped {
+                Some(stop) => matches!(stop, Stop::Outpaced(_)),
+                None => side.had_no_hit() && retreat < RETREATS,
+            });
             let x = self.moved(pair.0.x, pair.0.x * (-safe * log_step).exp());
-            if !matches!(stop, Some(Stop::Outpaced(_))) || x == pair.0.x || x == 0.0 {
+            if !is_too_rare || x == pair.0.x || x == 0.0 {
                 break;
             }
+            probes.extend((!trial.is_cut_short()).then_some(trial));
             move_to(&mut pair, self.on_grid(x));
-            log_step *= 2.0;
+            log_step = (2.0 * log_step).min(1.0);
         }
         Ok(pair)
     }
@@ -420,6 +426,8 @@ impl Search<'_, '_> {
         }
         let between = between(&passing, &failing);
         let sides = [failing.side, passing.side].into_iter().flatten();
+        let sides =
+            sides.map(|side| if side.had_no_hit() { side.into_estimate_of_0() } else { side });
         // A probability too small to tell from 0 is as good as exact here.
         let mut sides: Vec<Answer> = sides.filter(|side| !side.is_negligible()).collect();
         sides.sort_on(|side| side.kind);

@@ -7,8 +7,8 @@ use super::intervals::combine;
 use crate::base::{Sort, Span};
 use crate::model::Op;
 use crate::problem::{Answer, Kind};
-use crate::solve::tails::paths;
-use crate::solve::{Effort, HANDED_OVER, Preference, Problem, eased_by_backlogs};
+use crate::solve::sampling::MIN_SAMPLES;
+use crate::solve::{Effort, HANDED_OVER, Preference, Problem, Remoteness};
 
 /// A part with less than this share of the sum is not simulated.
 const SLIGHT: f64 = 1e-5;
@@ -16,8 +16,9 @@ const SLIGHT: f64 = 1e-5;
 const ROUGH: f64 = 0.3;
 /// The parts' values change as they are refined, and with them what each needs.
 const ROUNDS: usize = 3;
-/// The small parts together may take this share of the sum's error.
+/// The small parts together may take these shares of the sum's error: in full if they are not simulated, and else in quadrature.
 const SPARED: f64 = 0.1;
+const SLACK: f64 = 0.4;
 /// A part that is not simulated may be so many times its approximation.
 const ALLOWANCE: f64 = 100.0;
 
@@ -39,30 +40,31 @@ impl Evaluator<'_> {
         }
         ranked.sort_falling(|(guess, part)| guess * part.factor);
         let asked = |part: &Part| request.method.filter(|_| is_plain || !part.problem.is_evident());
+        let count = ranked.len() as f64;
         // A part needs no closer look once it is surely below `slack`.
         let solve = |this: &mut Self, part: &Part, precision: f64, slack: f64| {
             let own = request
                 .using(asked(part))
                 .to_precision(precision)
-                .content_below(request.session.ample.max(slack) / part.factor);
-            let mut share = this.with(own, |this| this.probability(part.problem.clone(), span))?;
+                .content_below((request.session.ample / count).max(slack) / part.factor);
+            let share = this.with(own, |this| this.probability(part.problem.clone(), span))?;
             this.posed.pop();
-            if share.work.samples > 0
-                && share.kind == Kind::Bound
-                && share.value * part.factor < slack
-            {
-                share = unseen(share, &this.model.nodes[part.node].name);
-            }
-            Ok::<_, Fault>(if share.is_negligible() { share } else { times(share, part.factor) })
+            Ok::<_, Fault>(if share.is_negligible() {
+                share
+            } else {
+                beside_others(times(share, part.factor), slack)
+            })
         };
         let (mut terms, mut slacks) = (Vec::<Answer>::new(), Vec::new());
         for (guess, part) in &ranked {
             let so_far =
                 terms.iter().filter(|_| is_ranked).map(|term| term.interval.0).sum::<f64>();
-            let slack = SPARED * precision * so_far / (ranked.len() - 1).max(1) as f64;
+            let others = (count - 1.0).max(1.0);
+            let (spare, slack) =
+                (SPARED * precision * so_far / others, SLACK * precision * so_far / others.sqrt());
             slacks.push(slack);
             let spared = match asked(part) {
-                None => self.without_simulating(part, *guess, (so_far, slack), span)?,
+                None => self.without_simulating(part, *guess, (so_far, spare), span)?,
                 Some(_) => None,
             };
             terms.push(match spared {
@@ -76,12 +78,16 @@ impl Evaluator<'_> {
             });
         }
         for place in (0..ROUNDS).filter(|_| is_ranked).flat_map(|_| 0..ranked.len()) {
-            let (term, wanted) = (&terms[place], precision * allowed(&terms, place));
+            let is_slack =
+                |place: usize| is_random(&terms[place]) && terms[place].interval.1 <= slacks[place];
+            let left =
+                if (0..terms.len()).any(is_slack) { (1.0 - SLACK * SLACK).sqrt() } else { 1.0 };
+            let (term, wanted) = (&terms[place], left * precision * allowed(&terms, place));
             let is_open =
                 term.kind == Kind::Estimate && term.method != "refined" && term.stopped.is_none();
             let is_ample = terms.iter().map(|term| term.interval.1).sum::<f64>()
                 < request.session.ample
-                || term.interval.1 < slacks[place];
+                || term.interval.1 <= slacks[place];
             if is_open && !is_ample && term.interval.1 - term.value > wanted {
                 let fine = solve(
                     self,
@@ -99,19 +105,24 @@ impl Evaluator<'_> {
         total(terms, span)
     }
 
-    /// Gives a part that is slight beside the `rest` of the sum, or proven to be below `slack`.
+    /// Gives a part that is slight beside the `rest` of the sum, or proven to be below `spare`.
     fn without_simulating(
         &mut self,
         Part { node, problem, factor }: &Part,
         guess: f64,
-        (rest, slack): (f64, f64),
+        (rest, spare): (f64, f64),
         span: Span,
     ) -> Result<Option<Answer>, Fault> {
-        let (node, rest, slack) = (&self.model.nodes[*node].name, rest / factor, slack / factor);
-        if guess >= slack.max(SLIGHT * rest) || problem.is_evident() {
+        let (node, rest, spare) = (&self.model.nodes[*node].name, rest / factor, spare / factor);
+        if guess >= spare.max(SLIGHT * rest) || problem.is_evident() {
             return Ok(None);
-        } else if let Some(guess) = if_remote(problem, guess, rest) {
-            return Ok(Some(slight(guess, node)));
+        }
+        let remoteness = (guess < SLIGHT * rest).then(|| Remoteness::of(problem)).flatten();
+        if let Some(Remoteness { factor, by_exponent }) = remoteness
+            && factor * guess < SLIGHT * rest
+            && factor * by_exponent < rest
+        {
+            return Ok(Some(slight(factor * guess, node)));
         } else if problem.simulated().is_none() {
             return Ok(None);
         }
@@ -119,7 +130,7 @@ impl Evaluator<'_> {
         let bound =
             self.with(request.using(None), |this| this.probability(problem.clone(), span))?;
         self.posed.pop();
-        let is_enough = bound.kind == Kind::Bound && bound.value < slack;
+        let is_enough = bound.kind == Kind::Bound && bound.value < spare;
         Ok(is_enough
             .then(|| unsimulated(guess.min(bound.value), bound.value, node, "its proven bound")))
     }
@@ -142,6 +153,19 @@ impl Evaluator<'_> {
             self.with(coarser.content_below(0.0), |this| this.probability(problem, span))?;
         self.posed.pop();
         Ok(answer)
+    }
+}
+
+/// A simulation that stopped once it was below `slack` may have had no hit, or too few samples to know its own variance.
+fn beside_others(term: Answer, slack: f64) -> Answer {
+    if term.work.samples == 0 || term.interval.1 >= slack {
+        term
+    } else if term.had_no_hit() {
+        term.into_estimate_of_0()
+    } else if (term.work.samples as f64) < MIN_SAMPLES {
+        Answer { interval: (0.0, slack), ..term }
+    } else {
+        term
     }
 }
 
@@ -192,26 +216,6 @@ fn total(mut terms: Vec<Answer>, span: Span) -> Result<Answer, Fault> {
     Ok(sum)
 }
 
-/// Gives the guess, raised by what backlogs that are let go may add, if that is still slight and its exponent alone
-/// makes the loss rarer than the rest.
-fn if_remote(problem: &Problem, guess: f64, rest: f64) -> Option<f64> {
-    let is_fluid = matches!(problem, Problem::Network(_))
-        || matches!(problem, Problem::Classes(posed) if posed.is_markov_fluid());
-    let posed = problem.network().filter(|_| is_fluid && guess < SLIGHT * rest)?;
-    let network = &posed.network;
-    let factor = if network.queue_at(network.end()).is_overloaded() {
-        return None;
-    } else if network.merged().0.is_tree() {
-        1.0
-    } else if network.has_classes() || network.has_cycle() || network.has_lags() {
-        return None;
-    } else {
-        eased_by_backlogs(posed)?.exp()
-    };
-    let by_exponent = paths::by(posed, |tail| tail.large_deviations()).value;
-    (factor * guess < SLIGHT * rest && factor * by_exponent < rest).then_some(factor * guess)
-}
-
 /// In a tree the approximation errs on the high side, or by a small factor.
 fn slight(guess: f64, node: &str) -> Answer {
     unsimulated(guess, ALLOWANCE * guess, node, &format!("{ALLOWANCE} times its approximation"))
@@ -226,13 +230,4 @@ fn unsimulated(guess: f64, most: f64, node: &str, allowed: &str) -> Answer {
         ..Answer::exact(guess)
     }
     .noting(note)
-}
-
-/// The bound from a run with no hit is only an allowance, where other parts make up the sum.
-fn unseen(bound: Answer, node: &str) -> Answer {
-    let note = format!(
-        "`{node}` lost nothing in {} samples; the interval allows for more",
-        bound.work.samples
-    );
-    Answer { kind: Kind::Estimate, value: 0.0, notes: Vec::new(), ..bound }.noting(note)
 }

@@ -96,6 +96,16 @@ impl Answer {
         if value < SMALLEST { Answer::at_most(SMALLEST) } else { Answer::exact(value.min(1.0)) }
     }
 
+    /// Whether it is the bound from a simulation that never saw the event.
+    pub fn had_no_hit(&self) -> bool {
+        self.kind == Kind::Bound && self.work.samples > 0 && !self.is_negligible()
+    }
+
+    /// Beside other estimates, such a bound is one more random error.
+    pub fn into_estimate_of_0(self) -> Answer {
+        Answer { kind: Kind::Estimate, value: 0.0, notes: Vec::new(), ..self }
+    }
+
     pub fn is_negligible(&self) -> bool {
         self.kind == Kind::Bound && self.value == SMALLEST
     }

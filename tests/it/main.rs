@@ -53,6 +53,7 @@ mod sets;
 mod solvers;
 mod stepped;
 mod studies;
+mod sums;
 mod support;
 mod sweeps;
 mod system;

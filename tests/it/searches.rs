@@ -173,3 +173,31 @@ fn the_first_turn_goes_to_the_estimator_that_suits_the_model() {
         assert!(found["method"] == method && found["notes"].is_null(), "{found}");
     }
 }
+
+#[test]
+fn a_quantile_at_the_wait_of_a_full_buffer_is_an_estimate_that_holds_it() {
+    let model = "buffer a { capacity: 2.56 bps, size: 3 bit }
+        buffer q { capacity: 1.95 bps, size: 3 bit }
+        route r = 2 * onoff(1 bps, 1 s, 3 s) via a -> q
+        route leaves = 4 * onoff(1 bps, 1 s, 3 s) via a
+        show delay(r, quantile: 99.8%)";
+    let found = &results(model)[0];
+    assert_within(found, 0.05);
+    assert!((interval(found).0..=interval(found).1).contains(&(3.0 / 2.56)), "{found}");
+    // The value lies off the middle of its interval, and the table must not hide the further end.
+    let table = netdim(&["run", "-"], model).out;
+    let shown: f64 = table.split(['±', '%']).nth(2).unwrap().parse().unwrap();
+    let further = (value(found) - interval(found).0).max(interval(found).1 - value(found));
+    assert_close(shown / 100.0, further / value(found), 0.05);
+}
+
+#[test]
+fn the_approximate_delay_of_packets_goes_past_a_buffer_that_is_often_full() {
+    let model = "buffer a { capacity: 10 bps, size: 40 packets }
+        buffer q { capacity: 10 bps, size: 8 packets }
+        route r = packets(rate: 6/s, size: 1 bit) via a -> q
+        route near = packets(rate: 2.5/s, size: 1 bit) via q\n";
+    let [close, simulated] =
+        ["refined", "direct"].map(|method| by(model, "delay(r, quantile: 99.9%)", method));
+    assert_close(value(&close), value(&simulated), 0.2);
+}

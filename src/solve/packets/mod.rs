@@ -75,7 +75,7 @@ fn from_the_past(problem: &PacketNetwork, session: &Session) -> Result<Answer, F
 
 /// The twist takes packets for data, which gives some paths a weight of e to this power. Each hop holds a whole packet back
 /// until it is sent. And where packets are counted, the sizes of those that wait are twisted to no purpose.
-fn gain_by_sizes(problem: &PacketNetwork, tilt: f64) -> f64 {
+pub fn gain_by_sizes(problem: &PacketNetwork, tilt: f64) -> f64 {
     let (network, end) = (&problem.network, problem.network.end());
     let held = |node: usize| {
         let sizes = network.offered(node).sizes();

@@ -198,10 +198,9 @@ fn eased_by_feeders(network: &Network, node: usize, wait: f64) -> f64 {
     eased(network, &cause, network.feeders().swap_remove(node))
 }
 
-/// The same for the event at the last of some FIFO nodes, by all the earlier ones. It is `None` if only a backlog can bring that about.
-pub fn eased_by_backlogs(problem: &NetworkProblem) -> Option<f64> {
-    let (network, end) = (&problem.network, problem.network.end());
-    Some(eased(network, &Cause::of(network, end, problem.event().level())?, 0..end))
+/// The same for a cause among FIFO nodes, by all the earlier ones.
+pub fn eased_by_backlogs(network: &Network, cause: &Cause) -> f64 {
+    eased(network, cause, 0..cause.node)
 }
 
 fn eased(network: &Network, cause: &Cause, nodes: impl IntoIterator<Item = usize>) -> f64 {
