@@ -15,6 +15,7 @@ fn default_estimators_hold_the_truth() {
             "averages" | "paths" | "class_paths" => (4, 10),
             "classes" | "trunking" => (5, 10),
             "class_packets" => (4, 15),
+            "phases" => (2, 15),
             "packet_paths" => (2, 12),
             _ if is_slow => (9, 10),
             _ => (3, 16),

@@ -119,6 +119,9 @@ impl Meter {
 
 impl Piece {
     fn time_above(&self, level: f64) -> f64 {
-        self.duration * share_above(self.contents, level)
+        // Fluid at the full capacity may keep a content just at the level, but for a rounding error.
+        let is_level = self.contents.0 == self.contents.1;
+        self.duration
+            * share_above(self.contents, if is_level { level * (1.0 + SLACK) } else { level })
     }
 }
