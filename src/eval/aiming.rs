@@ -9,7 +9,7 @@ use super::search::{End, Search};
 use crate::solve::{Method, Request};
 
 /// After so many trials, the search narrows a bracket instead.
-const MOST_TRIALS: usize = 10;
+const MOST_TRIALS: usize = 16;
 /// The line may be off by this share of the margin that it is carried over, and the first slope by the second.
 const BEND: f64 = 0.2;
 const FIRST_SLOPE_DOUBT: f64 = 0.6;
@@ -17,10 +17,14 @@ const FIRST_SLOPE_DOUBT: f64 = 0.6;
 const EXPONENTIAL: f64 = 0.6;
 /// A trial aims at this share of the margin that its end may have.
 const AIM: f64 = 0.6;
+/// Its noise may be this share of that aim. Then most verdicts are clear, and the others go on with their samples.
+const NOISE: f64 = 0.7;
 /// The margin at a `?` is at most this, and no trial aims further from the turn.
 const MOST_SPARE: f64 = 0.6;
 /// One step changes the margin by at most the first, and ln of the number by at most the second.
 const MOST_STEP: (f64, f64) = (2.5, 0.5);
+/// A number that is far too small may grow by e to this power.
+const LEAP: f64 = 1.5;
 /// Shards try a quantile at these shares of its ends' margins, once the turn is known to within the last.
 const RUNGS: ([f64; 4], f64) = ([-1.05, -0.35, 0.35, 1.05], 0.75);
 /// The same for a `?`. Later results rest on its value, so the shards must agree on one.
@@ -176,7 +180,7 @@ impl<'r, 's, 'a> Aiming<'r, 's, 'a> {
     /// Tries the value that should have this margin, with enough precision for a verdict if it is likely to.
     fn aim_at(&mut self, aim: f64) -> Result<bool, End> {
         let Some(line) = self.line(aim) else { return Ok(false) };
-        let needed = aim.abs() / 2.0;
+        let needed = NOISE * aim.abs();
         let is_close =
             |trial: &&Probe| (trial.margin - aim).abs() <= needed && trial.noise > needed;
         let close = self.trials.iter().find(is_close).map(|trial| trial.x);
@@ -194,7 +198,13 @@ impl<'r, 's, 'a> Aiming<'r, 's, 'a> {
     /// Stays between the nearest clear verdicts.
     fn value_for(&self, line: &Line, aim: f64) -> f64 {
         let step = (line.margin - aim).clamp(-2.0 * MOST_STEP.0, MOST_STEP.0) / line.slope;
-        let mut place = line.place + step.clamp(-MOST_STEP.1, MOST_STEP.1);
+        // Far below a size or a quantile, the margin is about linear in the number itself.
+        let furthest = if self.safe > 0.0 && step > 0.0 {
+            step.ln_1p().clamp(MOST_STEP.1, LEAP)
+        } else {
+            MOST_STEP.1
+        };
+        let mut place = line.place + step.clamp(-MOST_STEP.1, furthest);
         let end = |verdict| {
             let beyond =
                 |trial: &&Probe| trial.margin.abs() > aim.abs() || trial.margin * aim < 0.0;
