@@ -48,7 +48,7 @@ pub fn rivals(problem: &Problem, request: &Request) -> Vec<Rival> {
     let (least, (likely, hopeful)) =
         (simulator::least_events(posed), chances_of(problem, posed, request));
     let finer = (USUAL_PRECISION / request.session.precision).powi(2).max(1.0);
-    let worth = if Strands::of(posed).are_shared() { SHARED_WORTH } else { 1.0 };
+    let worth = if Strands::of(posed, &request.session).are_shared() { SHARED_WORTH } else { 1.0 };
     let twisted = SHORTEST_TWISTED * finer * least;
     let in_strata = simulator::least_events_in_strata(posed);
     let split = (2.0 * in_strata).max(LEAST_SPLIT) * (2.0 + likely.ln().powi(2) / 10.0);

@@ -175,6 +175,19 @@ fn the_first_turn_goes_to_the_estimator_that_suits_the_model() {
 }
 
 #[test]
+fn a_quantile_of_a_tail_that_falls_slowly_is_the_exact_one() {
+    let model = "buffer q { capacity: 8.5 bps }
+        route other = 14 * onoff(1 bps, 1 s, 3 s) via q
+        route r = onoff(2 bps, 1 s, 400 s) via q\n";
+    for share in ["99.99%", "99.999%", "99.9999%"] {
+        let metric = format!("delay(r, quantile: {share})");
+        let (found, exact) = (by(model, &metric, "importance"), by(model, &metric, "exact"));
+        assert_within(&found, 0.05);
+        assert_estimates(&found, value(&exact));
+    }
+}
+
+#[test]
 fn a_quantile_at_the_wait_of_a_full_buffer_is_an_estimate_that_holds_it() {
     let model = "buffer a { capacity: 2.56 bps, size: 3 bit }
         buffer q { capacity: 1.95 bps, size: 3 bit }

@@ -48,7 +48,7 @@ fn is_blocked(problem: &NetworkProblem, exponent: f64) -> bool {
 }
 
 fn twisted(asked: &NetworkProblem, session: &Session) -> Result<Answer, Failure> {
-    let strands = &Strands::of(asked);
+    let strands = &Strands::of(asked, session);
     let problem = &ClassNetwork::of(&strands.drawn).map_err(|_| Failure::Unsuited)?;
     let (network, end) = (&problem.network, problem.network.end());
     let is_twistable = !network.is_heavy() && !problem.counts_packets();

@@ -16,7 +16,7 @@ pub fn importance(problem: &FluidNetwork, session: &Session) -> Result<Answer, F
 }
 
 fn twisted(asked: &NetworkProblem, session: &Session) -> Result<Answer, Failure> {
-    let strands = &Strands::of(asked);
+    let strands = &Strands::of(asked, session);
     let problem = &FluidNetwork::of(&strands.drawn).map_err(|_| Failure::Unsuited)?;
     let (network, end) = (&problem.network, problem.network.end());
     let is_defeated = || defeats_the_twist(problem) || has_other_ways(problem);
@@ -48,7 +48,7 @@ fn from_the_past(
     let Some((joined, guide)) = behind_small_buffers(strands.asked) else {
         return past::estimate(strands, &problem.network, causes, &bunching, session);
     };
-    let cause = Cause::of(&guide, guide.end(), problem.event().level()).ok_or(Failure::Unsuited)?;
+    let cause = Cause::of(&guide, guide.end(), joined.event().level()).ok_or(Failure::Unsuited)?;
     // The detours were made for the sources' own rates.
     let bunching = Bunching { gain: bunching.unaided, detours: Vec::new(), ..bunching };
     past::estimate(&Strands::unshared(&joined), &guide, vec![cause], &bunching, session)

@@ -290,8 +290,8 @@ impl<'a> Forward<'a> {
         Some(())
     }
 
-    /// Follows the marked route's data that enters now. Gives the rate of what the question counts of it,
-    /// and of all that is delivered. `scratch` is overwritten.
+    /// Follows the marked route's data that enters now. Gives the rate of what is delivered, and how long that has waited.
+    /// `scratch` is overwritten.
     pub fn trace(&self, state: &State, scratch: &mut State, run: &mut Run) -> Option<(f64, f64)> {
         let network = &self.problem.network;
         let marked = network.routes.iter().position(|route| route.is_marked)?;
@@ -326,7 +326,7 @@ impl<'a> Forward<'a> {
                 false => sending,
             };
         }
-        Some((rate * self.problem.question.of_wait(waited), rate))
+        Some((rate, waited))
     }
 
     /// Goes on until a shared queue has had so many seconds of the whole capacity, and gives how long that took.

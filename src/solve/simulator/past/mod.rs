@@ -82,6 +82,8 @@ struct Scratch {
     state: State,
     scratch: State,
     log_densities: Vec<f64>,
+    /// The wait of the data that was last followed.
+    waited: f64,
 }
 
 /// `guide` is the drawn problem's network, or one with the same sources at other rates. The likeliest of its
@@ -98,7 +100,12 @@ pub fn estimate(
     }
     let (mut forward, unshared) = (Forward::new(problem, session)?, Common::default());
     let common = session.common.unwrap_or(&unshared);
-    let part = (!factors.is_empty()).then(|| Part { factors, common, name: problem.fingerprint() });
+    let part = (!factors.is_empty()).then(|| Part {
+        question: asked.question,
+        factors,
+        common,
+        name: problem.fingerprint(),
+    });
     let of_route = part.as_ref().map(|_| Forward::new(asked, session)).transpose()?;
     if part.is_some() && asked.question == Question::RouteLoss {
         forward.pipes = Pipes::by_route(&problem.network, problem.question);
@@ -192,6 +199,7 @@ impl Paths<'_> {
             state: blank(),
             scratch: blank(),
             log_densities: Vec::new(),
+            waited: 0.0,
         }
     }
 
@@ -244,7 +252,11 @@ impl Paths<'_> {
     }
 
     /// What the question counts in a second, in this state.
-    fn value(&self, Scratch { state, scratch, .. }: &mut Scratch, run: &mut Run) -> Option<f64> {
+    fn value(
+        &self,
+        Scratch { state, scratch, waited, .. }: &mut Scratch,
+        run: &mut Run,
+    ) -> Option<f64> {
         let Forward { problem, pipes, sources, memory, .. } = self.forward;
         let end = problem.network.end();
         let lately =
@@ -252,7 +264,9 @@ impl Paths<'_> {
         match (problem.question, self.floor()) {
             (question, _) if question.delay().is_some() => {
                 state.crowd.follow(&sources.plain);
-                Some(self.forward.trace(state, scratch, run)?.0 + lately.unwrap_or(0.0))
+                let delivered;
+                (delivered, *waited) = self.forward.trace(state, scratch, run)?;
+                Some(delivered * question.of_wait(*waited) + lately.unwrap_or(0.0))
             }
             _ if lately.is_some() => lately,
             (Question::Whole(Event::Overflow(level)), _) => {

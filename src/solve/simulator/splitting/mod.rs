@@ -243,7 +243,8 @@ impl<'a, 'r> Trajectory<'a, 'r> {
         }
         let (mut counted, mut of) = self.take(state, start);
         if state.flow.now >= traced_at {
-            let (late, delivered) = forward.trace(state, &mut self.scratch, self.run)?;
+            let (delivered, waited) = forward.trace(state, &mut self.scratch, self.run)?;
+            let late = delivered * forward.problem.question.of_wait(waited);
             counted += state.episode.weight * gap * late;
             of += state.episode.weight * forward.known_base.map_or(gap * delivered, |_| 0.0);
         } else if let Some(episodes) = episodes.filter(|_| state.flow.now >= looked_at) {
