@@ -5,6 +5,7 @@
 
 mod aiming;
 mod averages;
+mod bracketing;
 mod call_layout;
 mod calls;
 mod ceilings;
