@@ -21,6 +21,8 @@ pub const LARGEST_COUNT: f64 = 1e12;
 /// Relative tolerances: for a first guess, and for a value that is not simulated.
 pub const ROUGHLY: f64 = 1e-3;
 pub const PRECISELY: f64 = 1e-10;
+/// Ends that are further apart than this give no exact value.
+const TIGHT: f64 = 1e-7;
 
 /// In one step, a simulated probability is meant to fall by at most e to this power. Behind a small
 /// buffer it falls ever faster, and a value far past the turn is slow to simulate.
@@ -285,7 +287,14 @@ impl Search<'_, '_> {
             // The turn is somewhere below the smallest value tried.
             weakest.kind = weakest.kind.max(Kind::Bound);
         }
+        // A simulation may have handed over to an exact method at two ends that are only as close as it needed them.
+        let gap = (passing.x - failing.x).abs();
+        let is_loose = if self.whole { gap > 1.0 } else { gap > TIGHT * passing.x.max(failing.x) };
         let interval = match weakest.kind {
+            Kind::Exact if is_loose && passing.x > 0.0 => {
+                weakest.kind = Kind::Bound;
+                (passing.x.min(failing.x), passing.x.max(failing.x))
+            }
             Kind::Estimate => (passing.x.min(failing.x), passing.x.max(failing.x)),
             Kind::Bound => beyond(passing.x, passing.x > failing.x),
             Kind::Exact | Kind::Approximation => (passing.x, passing.x),

@@ -214,3 +214,14 @@ fn the_approximate_delay_of_packets_goes_past_a_buffer_that_is_often_full() {
         ["refined", "direct"].map(|method| by(model, "delay(r, quantile: 99.9%)", method));
     assert_close(value(&close), value(&simulated), 0.2);
 }
+
+#[test]
+fn a_search_whose_ends_were_handed_over_is_not_called_exact() {
+    let model = "buffer q { capacity: 8.5 bps }
+        route other = 14 * onoff(1 bps, 1 s, 3 s) via q
+        route r = onoff(2 bps, 1 s, 225 s) via q
+        show delay(r, quantile: 99.9999%)";
+    let found = &report_at(&format!("{model} using importance"), 0.15, 91332)["results"][0];
+    assert_eq!((&found["kind"], &found["method"]), (&"bound".into(), &"exact".into()));
+    assert!((interval(found).0..=interval(found).1).contains(&values(model)[0]), "{found}");
+}
