@@ -73,3 +73,14 @@ fn a_capacity_for_heavy_tails_meets_its_target() {
     assert_eq!((&found[0]["kind"], &found[1]["verdict"]), (&"estimate".into(), &"met".into()));
     assert!(value(&found[0]) > values(&model.replace("boxma_cohen", "exponential"))[0]);
 }
+
+#[test]
+fn an_overloaded_buffer_of_heavy_tailed_bursts_loses_between_its_excess_and_what_a_link_would() {
+    let loss = |size: f64| {
+        let buffer = format!("buffer q {{ capacity: 1.5 bps, size: {size} bit }}");
+        let route = "route r = 9 * onoff(1 bps, pareto(1 s, 1.6), 4 s) via q";
+        results(&format!("{buffer}\n{route}\nshow loss(q)")).remove(0)
+    };
+    let (low, high) = interval(&loss(2.0));
+    assert!(1.0 - 1.5 / 1.8 < low && high < value(&loss(0.0)), "{low} to {high}");
+}

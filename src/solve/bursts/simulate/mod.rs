@@ -136,7 +136,9 @@ impl<'a> Paths<'a> {
             true => InstantMixture::at_capacity(&classes, queue.room()),
             false => InstantMixture::plain(&classes),
         };
-        let distant_past = queue.has_long_memory().then(|| DistantPast::new(&queue, &laws, depth));
+        // An overloaded queue has no depth to forget at, and its paths all end within its size.
+        let distant_past = (queue.has_long_memory() && !queue.is_overloaded())
+            .then(|| DistantPast::new(&queue, &laws, depth));
         Paths { problem, queue, states, start, tilt, depth, distant_past }
     }
 
